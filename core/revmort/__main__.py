@@ -1,0 +1,3 @@
+from revmort.cli import main
+
+main()

@@ -1,0 +1,122 @@
+"""Finding a file, unpacking it and decoding its text."""
+
+import codecs
+import gzip
+import hashlib
+import io
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+from revmort import limits
+from revmort.errors import RevmortError, suggest
+
+BUNDLED = Path(__file__).parents[1] / "bundled"
+_SPLIT = "Split the file, or keep only the rows and columns you need."
+
+_folder: ContextVar[Path | None] = ContextVar("folder", default=None)
+
+
+@contextmanager
+def relative_to(folder: Path | None) -> Iterator[None]:
+    """Resolve relative paths against this folder."""
+    token = _folder.set(folder)
+    try:
+        yield
+    finally:
+        _folder.reset(token)
+
+
+def locate(name: str | os.PathLike[str]) -> Path:
+    text = os.fspath(name)
+    if text.startswith("bundled:"):
+        path = BUNDLED / Path(text.removeprefix("bundled:")).name
+    else:
+        path = (_folder.get() or Path()) / os.path.expanduser(text)
+    if not os.path.isfile(path):
+        beside = [p.name for p in path.parent.iterdir() if p.is_file()] if os.path.isdir(path.parent) else []
+        advice = suggest(path.name, beside)
+        advice = (
+            advice if "Did you" in advice else "Check the path; in a study it is relative to the study file."
+        )
+        raise RevmortError(
+            f"{text}: there is no such file (looked in {os.path.abspath(path.parent)}). {advice}"
+        )
+    return path
+
+
+def read_bytes(path: Path, limit: int | None = None) -> tuple[bytes, str]:
+    """The file's content, unpacked if it is gzip or a zip of one file, and the SHA-256 of the file as stored."""
+    limits.check(path.stat().st_size, limit or limits.FILE_BYTES, "bytes", _SPLIT)
+    try:
+        data = path.read_bytes()
+        digest = hashlib.sha256(data).hexdigest()
+        if data[:2] == b"\x1f\x8b":
+            data = _gunzip(data)
+        if data[:4] == b"PK\x03\x04":
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                members = [m for m in archive.infolist() if not m.is_dir()]
+                limits.check(
+                    sum(m.file_size for m in members), limits.UNPACKED_BYTES, "bytes unpacked", _SPLIT
+                )
+                if len(members) == 1:
+                    data = archive.read(members[0])
+    except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
+        raise RevmortError(f"the file cannot be read ({error}). Download or save it again.") from None
+    if not data.strip():
+        raise RevmortError("the file is empty. Download or save it again.")
+    return data, digest
+
+
+def _gunzip(data: bytes) -> bytes:
+    # Measure first and keep nothing, so that an oversized archive takes no memory.
+    size = 0
+    with gzip.open(io.BytesIO(data)) as stream:
+        while chunk := stream.read(1 << 24):
+            size += len(chunk)
+            limits.check(size, limits.UNPACKED_BYTES, "bytes unpacked", _SPLIT)
+    return gzip.decompress(data)
+
+
+def decode(data: bytes, encoding: str | None = None) -> tuple[str, str]:
+    """The text with plain line ends, and the name of its encoding."""
+    encoding = encoding or _detect(data)
+    try:
+        text = data.decode(encoding)
+    except (UnicodeError, LookupError) as error:
+        raise RevmortError(
+            f'the file is not {encoding} text ({error}). Set encoding = "cp1252" or the like.'
+        ) from None
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
+    if "\x00" in text:
+        raise RevmortError("this is not a table. Save it as CSV, TSV, xlsx, xls or Parquet.")
+    return re.sub("\r*\n|\r", "\n", text) if "\r" in text else text, encoding
+
+
+def _detect(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    head = data[:2000]
+    for name, zeros in (("utf-16-le", head[1::2]), ("utf-16-be", head[0::2])):
+        if zeros.count(0) > 0.6 * len(zeros):
+            return name
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        from charset_normalizer import from_bytes
+
+        # Only labels depend on the guess. Western text wins a tie, as the commonest case.
+        sample = b"\n".join([line for line in data[:2_000_000].splitlines() if not line.isascii()][:200])
+        matches = from_bytes(sample, cp_isolation=["cp1252", "cp1250"], threshold=1.0)
+        ranked = sorted(matches, key=lambda m: (round(m.chaos, 2), "cp1252" not in m.could_be_from_charset))
+        if not ranked:
+            return "latin-1"
+        return "cp1252" if "cp1252" in ranked[0].could_be_from_charset else "cp1250"
+    return "utf-8"

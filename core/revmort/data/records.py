@@ -1,0 +1,209 @@
+"""Yield curves, house sales, scenario files and tables of factors."""
+
+import re
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from revmort.data import cells as cell
+from revmort.data.source import Reading, Source
+from revmort.data.table import Column, Table
+from revmort.errors import RevmortError, in_file, listing
+from revmort.history import is_rate
+from revmort.options import HIGHEST_RATE, option
+from revmort.scenarios import REGION
+from revmort.structure import build
+
+_MATURITIES = ("maturity", "term", "tenor", "maturityyears", "years", "year", "t")
+HOUSES = ("houseid", "propertyid", "parcelid", "parcel", "pinx", "pin", "uprn", "house", "property", "id")
+PRICES = ("saleprice", "price", "pricepaid", "soldprice", "amount", "precio", "preco", "cena")
+_SALE_DATES = ("saledate", "date", "dateoftransfer", "solddate", "fecha", "data")
+PATHS = ("path", "scenario", "simulation", "trial", "sim")
+_TIMES = ("time", "t", "years", "year")
+
+
+@attrs.frozen(kw_only=True)
+class RatesSource(Source):
+    """Keys for a curve or a scenario file."""
+
+    unit: Literal["percent", "decimal"] | None = option(None, "How the file writes rates.")
+
+
+@attrs.frozen(kw_only=True)
+class CurveSource(RatesSource):
+    """Keys for a table of spot rates by maturity in years."""
+
+    column: str | int | None = option(None, "The curve, by heading or position from 1.")
+
+
+@attrs.frozen(kw_only=True)
+class SalesSource(Source):
+    """Keys for a table of house sales."""
+
+    id_column: str | int | None = option(None, "The column that identifies the house.")
+    price_column: str | int | None = option(None, "The column of prices.")
+    date_column: str | int | None = option(None, "The column of sale dates.")
+
+
+def _required(table: Table, named: str | int | None, names: tuple[str, ...], what: str, fix: str) -> Column:
+    column = table.column(named) if named is not None else table.known(names)
+    if column is None:
+        raise RevmortError(f"no column holds {what}. Its columns are: {listing(table.names)}. {fix}")
+    return column
+
+
+def _complete(table: Table, column: Column) -> np.ndarray:
+    values = table.numbers(column)
+    if np.isnan(values).any():
+        table.refuse(
+            int(np.argmax(np.isnan(values))), column, "is a missing value. Fill it in, or remove the row."
+        )
+    return values
+
+
+def _as_decimal(table: Table, column: Column, values: np.ndarray, unit: str | None) -> np.ndarray:
+    if table.has_percent(column):
+        return values
+    if unit == "percent" or (
+        unit is None and re.search(r"%|per ?cent\b", " ".join(column.labels), re.IGNORECASE)
+    ):
+        return values / 100
+    # Simulated rates have long tails, so judge by the typical one.
+    if unit is None and np.nanquantile(np.abs(values), 0.75) > 0.75 * HIGHEST_RATE:
+        fix = 'could be percent or decimal. Set unit = "percent" or unit = "decimal".'
+        table.refuse(int(np.nanargmax(np.abs(values))), column, fix)
+    return values
+
+
+def _maturity(value: Any) -> float | None:
+    match = re.fullmatch(r"(\d+(?:[.,]\d+)?) ?(y|yrs?|years?|m|mo|months?)?", cell.text_of(value).lower())
+    return (
+        float(match[1].replace(",", ".")) / (12 if (match[2] or "").startswith("m") else 1) if match else None
+    )
+
+
+def read_curve(file: Any = None, **keys: Any) -> pd.Series:
+    """Spot rates as decimals, indexed by maturity in years."""
+    source = build(CurveSource, {"file": file, **keys})
+    reading = Reading(source, {"file": file, **keys})
+    with in_file(reading.name(file)):
+        table = reading.table()
+        terms = table.known(_MATURITIES) or next(
+            (c for c in table.columns if c.share(_maturity) > 0.9), table.columns[0]
+        )
+        maturities = table.each(
+            terms, _maturity, "is not a maturity. Write it in years, or as 6M or 10Y."
+        ).astype(float)
+        others = [c for c in table.columns if c is not terms and c.share(cell.is_number) > 0.5]
+        if source.column is None and len(others) != 1:
+            raise RevmortError(
+                f'say which curve to read with column = "...". It has: {listing(c.name for c in others)}.'
+            )
+        column = others[0] if source.column is None else table.column(source.column)
+        rates = _as_decimal(table, column, _complete(table, column), source.unit)
+        curve = pd.Series(rates, index=pd.Index(maturities, name="maturity"), name=column.name)
+        if curve.index.has_duplicates:
+            table.refuse(
+                int(np.argmax(curve.index.duplicated())),
+                terms,
+                "is a duplicate. Pick one curve with `where`.",
+            )
+    return reading.stamp(curve.sort_index())
+
+
+def read_sales(file: Any = None, **keys: Any) -> pd.DataFrame:
+    """A row for each sale: `house` (text), `date`, `price`, and the file's other columns."""
+    source = build(SalesSource, {"file": file, **keys})
+    reading = Reading(source, {"file": file, **keys})
+    with in_file(reading.name(file)):
+        named = [cell.key_of(n) for n in (source.id_column, source.price_column, source.date_column) if n]
+        table = reading.table((*HOUSES, *PRICES, *_SALE_DATES, *named))
+        house = _required(
+            table, source.id_column, HOUSES, "the house's id", 'Name it with id_column = "...".'
+        )
+        price = _required(table, source.price_column, PRICES, "prices", 'Name it with price_column = "...".')
+        date = _required(table, source.date_column, _SALE_DATES, "dates", 'Name it with date_column = "...".')
+        columns = {
+            "house": table.each(
+                house, lambda c: None if c == "" or c != c else cell.text_of(c), "is no id. Fill it in."
+            ),
+            "date": table.dates(date, table.stamps(date), source.dates, regular=False),
+            "price": _complete(table, price),
+        }
+        if (columns["price"] <= 0).any():
+            table.refuse(
+                int(np.argmax(columns["price"] <= 0)), price, "is not a price. Correct it, or remove the row."
+            )
+        for column in table.columns:
+            if column not in (house, price, date) and column.name not in columns:
+                numeric = column.share(cell.is_number) == 1 and not table.try_numbers(column)[1].any()
+                columns[column.name] = table.numbers(column) if numeric else table.texts(column)
+    return reading.stamp(pd.DataFrame(columns))
+
+
+def read_scenarios(file: Any = None, **keys: Any) -> pd.DataFrame:
+    """Scenarios indexed by (path, time in years), a column for each series. `basis` goes to `.attrs`."""
+    source = build(RatesSource, {"file": file, **keys})
+    reading = Reading(source, {"file": file, **keys})
+    with in_file(reading.name(file)):
+        table = reading.table((*PATHS, *_TIMES, "houseprice", "shortrate"))
+        paths = _required(table, None, PATHS, "the path's number", "Head it 'path'.")
+        times = _required(table, None, _TIMES, "the time in years", "Head it 'time'.")
+        columns, settings = {}, {}
+        for column in table.columns:
+            name = "_".join(column.name.lower().split("(")[0].split())
+            name = REGION + column.name.split(":", 1)[1].strip() if name.startswith(REGION) else name
+            if name in ("basis", "compounding"):
+                settings[name] = cell.text_of(column.cells[0]).lower()
+            elif column not in (paths, times):
+                if name in columns:
+                    raise RevmortError(f"two columns are called '{name}'. Remove one.")
+                values = _complete(table, column)
+                columns[name] = _as_decimal(table, column, values, source.unit) if is_rate(name) else values
+        bad = table.try_numbers(paths)[1]
+        order = (
+            pd.factorize(paths.cells)[0]
+            if bad.any()
+            else np.unique(_complete(table, paths), return_inverse=True)[1]
+        )
+        index = pd.MultiIndex.from_arrays([order, _complete(table, times)], names=["path", "time"])
+        if index.has_duplicates:
+            table.refuse(
+                int(np.argmax(index.duplicated())), times, "is a duplicate time for its path. Remove the row."
+            )
+        if len(index) != len(index.levels[0]) * len(index.levels[1]):
+            short = np.argmax(order == np.argmin(np.bincount(order)))
+            table.refuse(
+                int(short), paths, "is a path with gaps: it lacks times that others have. Add its rows."
+            )
+    return reading.stamp(
+        pd.DataFrame(columns, index=index).sort_index(), source=reading.name(file), **settings
+    )
+
+
+def read_matrix(file: Any = None, **keys: Any) -> pd.DataFrame:
+    """Numbers by age (rows) and rate (columns), from a wide table or one of age, rate and value."""
+    source = build(Source, {"file": file, **keys})
+    reading = Reading(source, {"file": file, **keys})
+    with in_file(reading.name(file)):
+        table = reading.table()
+        first, *rest = table.columns
+        heads = [cell.to_number(c.name.replace("%", "").replace(",", "."), ".") for c in rest]
+        if None not in heads:
+            frame = pd.DataFrame(
+                np.column_stack([table.numbers(c) for c in rest]), _complete(table, first), heads
+            )
+        elif len(rest) == 2:
+            long = pd.DataFrame({i: _complete(table, column) for i, column in enumerate(table.columns)})
+            if long.duplicated([0, 1]).any():
+                table.refuse(
+                    int(np.argmax(long.duplicated([0, 1]))), first, "is a duplicate. Remove the row."
+                )
+            frame = long.pivot(index=0, columns=1, values=2)
+        else:
+            raise RevmortError(
+                "it must have ages down and rates across, or three columns: age, rate and value."
+            )
+    return reading.stamp(frame.sort_index().sort_index(axis=1))

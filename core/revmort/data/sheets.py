@@ -1,0 +1,225 @@
+"""Any supported file as grids of cells. A cell is stripped text, or a float where the file stores a number."""
+
+import csv
+import datetime
+import io
+import json
+import re
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from revmort import limits
+from revmort.data.files import decode
+from revmort.errors import RevmortError
+
+_FEWER = "Keep only the rows and columns you need."
+
+
+@attrs.frozen(eq=False)
+class Sheet:
+    """`cells` (rows, columns), with "" for an empty one. Row i is line or row `numbers[i]` of the file."""
+
+    cells: np.ndarray
+    numbers: np.ndarray
+    format: str
+    delimiter: str | None = None
+    widths: np.ndarray | None = None
+
+
+Sheets = dict[str, Callable[[], Sheet | pd.DataFrame]]
+
+
+def open_sheets(data: bytes, encoding: str | None) -> Sheets:
+    """A loader for each sheet. Formats that carry their own header give a DataFrame."""
+    if data[:4] == b"PAR1":
+        return {"": lambda: _parquet(data)}
+    if data[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        return _workbook(data)
+    text, encoding = decode(data, encoding)
+    start = text[:200].lstrip()
+    if start.startswith("<"):
+        if "<XTbML" not in text[:2000]:
+            raise RevmortError("this is a web page or XML, not a table. Download the data as CSV or Excel.")
+        return {"": lambda: _xtbml(text)}
+    if re.match(r'\{\s*"|\[\s*\{', start):
+        return {"": lambda: _json(text)}
+    return {"": lambda: _text(text, encoding)}
+
+
+def check_size(rows: int, columns: int) -> None:
+    limits.check(rows, limits.ROWS, "rows", _FEWER)
+    limits.check(rows * columns, limits.TABLE_CELLS, "cells", _FEWER)
+
+
+def to_cell(value: Any) -> str | float:
+    if isinstance(value, str):
+        return value.strip()
+    if value is None or value is pd.NaT or value is pd.NA or value != value:
+        return ""
+    if isinstance(value, datetime.date):
+        return f"{value.year:04d}-{value.month:02d}-{value.day:02d}"
+    if isinstance(value, int | float | np.number) and not isinstance(value, bool) and abs(value) < 2**53:
+        return float(value)
+    return str(value)
+
+
+def _parquet(data: bytes) -> pd.DataFrame:
+    import pyarrow
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
+        meta = file.metadata
+        check_size(meta.num_rows, meta.num_columns)
+        unpacked = sum(meta.row_group(i).total_byte_size for i in range(meta.num_row_groups))
+        limits.check(unpacked, limits.UNPACKED_BYTES, "bytes unpacked", _FEWER)
+        return file.read().to_pandas()
+    except (pyarrow.ArrowException, OSError) as error:
+        raise RevmortError(f"the Parquet file is damaged ({error}). Save it again.") from None
+
+
+def _workbook(data: bytes) -> Sheets:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    def load(name: str) -> Sheet:
+        try:
+            sheet = book.get_sheet_by_name(name)
+            last_row, last_column = sheet.end or (0, 0)
+            check_size(last_row + 1, last_column + 1)
+            rows = sheet.to_python(skip_empty_area=False)
+        except CalamineError as error:
+            raise RevmortError(f"sheet '{name}' cannot be read ({error}). Save the workbook again.") from None
+        cells = np.full((len(rows), len(rows[0]) if rows else 0), "", dtype=object)
+        for i, row in enumerate(rows):
+            cells[i] = [to_cell(value) for value in row]
+        return Sheet(cells, np.arange(1, len(rows) + 1), "workbook")
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    except CalamineError as error:
+        raise RevmortError(
+            f"this is not a readable workbook ({error}). Unzip it, or save it as xlsx."
+        ) from None
+    return {name: (lambda name=name: load(name)) for name in book.sheet_names}  # type: ignore[misc]
+
+
+def _xtbml(text: str) -> pd.DataFrame:
+    """The Society of Actuaries' format. Of a select and ultimate table, the ultimate part."""
+    from xml.etree import ElementTree
+
+    if "<!DOCTYPE" in text or "<!ENTITY" in text:
+        raise RevmortError("XTbML with a DOCTYPE is not read. Download the table again from its publisher.")
+    try:
+        root = ElementTree.fromstring(text.lstrip())
+    except ElementTree.ParseError as error:
+        raise RevmortError(f"the XML is damaged ({error}). Download it again.") from None
+    content = root.findtext(".//ContentType", "")
+    if not re.search("mortality|life table|cso|cet|^$", content, re.IGNORECASE):
+        raise RevmortError(
+            f"this XTbML table holds '{content}', not death probabilities. Use a mortality table."
+        )
+    tables = root.findall("Table")
+    by_age = [t for t in tables if [a.get("id", "").strip().lower() for a in t.iter("AxisDef")] == ["age"]]
+    if len(by_age) != 1 or (by_age[0].findtext(".//ScalingFactor") or "0").strip() != "0":
+        raise RevmortError(
+            "this XTbML file has no single unscaled table by age. Save the one you want as age,q."
+        )
+    frame = pd.DataFrame([(y.get("t"), y.text) for y in by_age[0].iter("Y")], columns=["age", "q"])
+    frame.attrs = {"title": root.findtext(".//TableName", ""), "format": "XTbML"}
+    if len(tables) > 1:
+        frame.attrs["note"] = "Only the ultimate rates of this select table are used."
+    return frame
+
+
+def _json(text: str) -> pd.DataFrame:
+    """A list of records, a table of columns, or one list of headings with a table of rows."""
+    try:
+        value = json.loads(text)
+        if isinstance(value, dict):
+            lists = [item for item in value.values() if isinstance(item, list)]
+            tables = [item for item in value.values() if isinstance(item, dict)]
+            if len(lists) == len(tables) == 1:
+                return pd.DataFrame.from_dict(tables[0], orient="index", columns=lists[0]).rename_axis("row")
+            if len(lists) == 1 and lists[0] and isinstance(lists[0][0], dict):
+                value = lists[0]
+        return pd.DataFrame(value)
+    except (ValueError, TypeError, RecursionError) as error:
+        raise RevmortError(f"this JSON is not a table ({error}). Save it as CSV.") from None
+
+
+def _delimiter(lines: list[str]) -> str | None:
+    """The separator that most rows of figures contain; None for columns split by spaces."""
+    sample = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines]
+    sample = [line for line in sample if re.search(r"\d", line) and not line.startswith("#")]
+    # Titles and footnotes are mostly letters; count them for little.
+    weights = [1.0 if len(re.findall(r"\d", line)) > 0.2 * len(line) else 0.25 for line in sample]
+    for mark in "\t;|,":
+        holding = [line for line in sample if mark in line]
+        if sum(w for w, line in zip(weights, sample, strict=True) if mark in line) > 0.55 * sum(weights):
+            spaced = sum(bool(re.search(r"\d\+? +[-.\d]*\d,\d", line)) for line in holding)
+            headed = any(
+                mark in line and not re.search(r"\d,\d", line) and " " not in line.strip()
+                for line in lines[:30]
+            )
+            return None if mark == "," and spaced > 0.8 * len(holding) and not headed else mark
+    return None
+
+
+def _text(text: str, encoding: str) -> Sheet:
+    check_size(text.count("\n"), 1)
+    declared = re.match(r'"?sep=(.)"?\n', text)
+    if declared:
+        text = text[declared.end() - 1 :]
+    delimiter = declared[1] if declared else _delimiter(text[:300_000].split("\n")[:400])
+    rows: list[list[str]] = []
+    numbers = []
+    if delimiter is None:
+        for number, line in enumerate(text.split("\n"), 1):
+            if line.strip():
+                rows.append([quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|([^ \t]+)', line)])
+                numbers.append(number)
+        _join_phrases(rows, numbers, text)
+    else:
+        check_size(1, text.count(delimiter))
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        line_number = 1
+        try:
+            for row in reader:
+                if reader.line_num - line_number > 0 and sum(
+                    cell.count(delimiter) for cell in row
+                ) >= 2 * len(row):
+                    raise csv.Error("a quotation mark is never closed")
+                if row:
+                    rows.append(row)
+                    numbers.append(line_number)
+                line_number = reader.line_num + 1
+        except csv.Error as error:
+            raise RevmortError(
+                f"line {line_number} cannot be read ({error}). Mend its quotation marks."
+            ) from None
+    widths = np.fromiter(map(len, rows), int, len(rows))
+    width = int(widths.max(initial=0))
+    check_size(len(rows), width)
+    for i in np.flatnonzero(widths < width):
+        rows[i] += [""] * (width - widths[i])
+    cells = np.frompyfunc(str.strip, 1, 1)(np.array(rows, dtype=object).reshape(len(rows), width))
+    names = {None: "spaced", "\t": "tab-separated", ";": "semicolon-separated", ",": "comma-separated"}
+    return Sheet(
+        cells, np.array(numbers), f"{names.get(delimiter, 'delimited')} text, {encoding}", delimiter, widths
+    )
+
+
+def _join_phrases(rows: list[list[str]], numbers: list[int], text: str) -> None:
+    """In aligned text, split on wide gaps alone where that gives a row the usual width."""
+    lines = text.split("\n")
+    wide = [re.split(r"\s{2,}|\t", lines[number - 1].strip()) for number in numbers]
+    usual, count = Counter(map(len, wide)).most_common(1)[0]
+    if usual > 1 and count > len(rows) / 2:
+        for i, parts in enumerate(wide):
+            if len(parts) == usual and '"' not in lines[numbers[i] - 1]:
+                rows[i] = parts

@@ -1,0 +1,189 @@
+"""Running a study: its grid of models, then its stresses and sweeps."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import attrs
+
+from revmort import limits, progress
+from revmort.borrower import Borrower
+from revmort.engine.simulation import Cell
+from revmort.engine.valuation import Reporting, Valuation, value_cell
+from revmort.engine.workspace import Workspace, check_needs
+from revmort.errors import RevmortError, under_key
+from revmort.hashing import fingerprint
+from revmort.interfaces.contract import Contract
+from revmort.options import continuous, with_terms
+from revmort.registry import KINDS
+from revmort.study import Stress, Study
+
+Key = tuple[str, ...]
+
+
+@attrs.frozen
+class Failure:
+    """A combination that could not be valued, and why."""
+
+    labels: dict[str, str]
+    error: str
+
+    def to_dict(self) -> dict[str, str]:
+        return {**self.labels, "error": self.error}
+
+
+def combinations(study: Study) -> list[dict[str, str]]:
+    return [
+        dict(zip(KINDS, key, strict=True))
+        for key in itertools.product(*(getattr(study, kind) for kind in KINDS))
+    ]
+
+
+def check_size(study: Study) -> None:
+    cells = math.prod(len(getattr(study, kind)) for kind in KINDS)
+    lengths = [len(values) for key, values in study.sweep.items() if key != "crossed"]
+    variations = (math.prod(lengths) if study.sweep.get("crossed") else sum(lengths)) + len(study.stress)
+    limits.check(
+        cells * (1 + variations), limits.GRID_CELLS, "grid cells", "Use fewer models or sweep values."
+    )
+    limits.check(cells * study.paths, limits.PATH_VALUES, "paths x grid cells", "Use fewer paths or models.")
+
+
+class GridRun:
+    """Values grids in one workspace. A combination that was valued before is not valued again."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+        self._valued: dict[str, Valuation] = {}
+        self._valued_base = False
+
+    def value(
+        self, study: Study, held: Mapping[Key, Contract] | None = None
+    ) -> tuple[list[Valuation], list[Failure]]:
+        """Every combination. With `held`, contracts keep the terms that were settled for them."""
+        assert study.borrower is not None
+        how = Reporting(study.levels, study.risk, study.compounding)
+
+        def one(cell: Cell, labels: dict[str, str]) -> Valuation:
+            contract = continuous(study.contract[labels["contract"]], study.compounding)
+            contract = contract if held is None else held[tuple(labels.values())]
+            key = fingerprint(cell.keys["case"], contract, how, labels)
+            valuation = self._valued.get(key) or value_cell(
+                cell, contract, labels, how, settled=held is not None
+            )
+            if not self._valued_base:
+                self._valued[key] = valuation
+            return valuation
+
+        wanted = [c for c in combinations(study) if held is None or tuple(c.values()) in held]
+        return value_all(self.workspace, study, wanted, [study.borrower], one)
+
+    def base(self, study: Study) -> tuple[Study, list[Valuation], list[Failure]]:
+        """The study's own grid, with paths added until it meets `target_se`."""
+        while True:
+            self._valued, before = {}, list(self.workspace.warnings)
+            valuations, failures = self.value(study)
+            needed = paths_needed(study, valuations, self.workspace)
+            if needed is None:
+                self._valued_base = True
+                return study, valuations, failures
+            study, self.workspace.warnings = with_terms(study, paths=needed), before
+
+
+def paths_needed(study: Study, valuations: list[Valuation], workspace: Workspace) -> int | None:
+    """How many paths should meet the study's target, or None if there is no more to do."""
+    worst = max((v.estimates["nneg"].se for v in valuations), default=0.0)
+    if study.target_se is None or worst <= study.target_se:
+        return None
+    most = min(study.max_paths, limits.PATH_VALUES // len(valuations)) // 2 * 2
+    if study.paths >= most:
+        workspace.note(
+            [
+                f"target_se = {study.target_se:g} was not met: the standard error is {worst:,.4g} at {study.paths:,} paths. Raise max_paths."
+            ]
+        )
+        return None
+    return min(most, math.ceil(1.1 * study.paths * (worst / study.target_se) ** 2 / 500) * 500)
+
+
+def value_all(
+    workspace: Workspace,
+    study: Study,
+    wanted: list[dict[str, str]],
+    borrowers: list[Borrower],
+    value: Callable[[Cell, dict[str, str]], Valuation],
+    check_contracts: bool = True,
+) -> tuple[list[Valuation], list[Failure]]:
+    """Fit and check every combination, and only then simulate. One that fails does not stop the others."""
+    outcomes: dict[int, Valuation | Failure] = {}
+    cells: dict[Key, Cell] = {}
+    ready = []
+    for i, labels in enumerate(wanted):
+        models = (labels["mortality"], labels["termination"], labels["economy"])
+        try:
+            if models not in cells:
+                cells[models] = workspace.cell(study, *models, borrowers)
+            if check_contracts:
+                with workspace.about(f"contract.{labels['contract']}"):
+                    check_needs(study.contract[labels["contract"]], cells[models].market, labels["economy"])
+            ready.append((list(study.economy).index(labels["economy"]), i, cells[models]))
+        except RevmortError as error:
+            outcomes[i] = Failure(labels, str(error))
+    for error in dict.fromkeys(o.error for o in outcomes.values() if isinstance(o, Failure)) if ready else ():
+        progress.report(f"Skipping: {error}", alert=True)
+    # Economy by economy, because its paths are the largest thing to keep.
+    ready.sort(key=lambda entry: entry[:2])
+    for done, (_, i, cell) in enumerate(ready):
+        labels = wanted[i]
+        progress.report(f"Valuing {' / '.join(labels.values())}", done, len(ready))
+        try:
+            with workspace.about(f"contract.{labels['contract']}"):
+                outcomes[i] = valuation = value(cell, labels)
+            altered = ((what, share) for what, share in valuation.shares.items() if share)
+            workspace.note(
+                f"economy.{labels['economy']}: {share:.1%} of paths were {what}." for what, share in altered
+            )
+        except RevmortError as error:
+            outcomes[i] = Failure(labels, str(error))
+        if done + 1 == len(ready) or ready[done + 1][2] is not cell:
+            cell.release()
+    ordered = [outcomes[i] for i in sorted(outcomes)]
+    return [o for o in ordered if isinstance(o, Valuation)], [o for o in ordered if isinstance(o, Failure)]
+
+
+def stressed(study: Study, stress: Stress) -> Study:
+    def shifted(own: float) -> float:
+        return own + stress.rate_shift + (own * stress.rate_shift if study.compounding == "annual" else 0)
+
+    economy = {
+        label: with_terms(
+            model,
+            house_price_fall=1 - (1 - model.house_price_fall) * (1 - stress.house_price_fall),
+            rate_shift=shifted(model.rate_shift),
+        )
+        for label, model in study.economy.items()
+    }
+    mortality = {
+        label: with_terms(m, factor=m.factor * stress.mortality_factor)
+        for label, m in study.mortality.items()
+    }
+    return with_terms(study, economy=economy, mortality=mortality)
+
+
+def swept(study: Study) -> Iterator[tuple[dict[str, Any], Study]]:
+    """Each variation of the sweep: its changes, and the study with them."""
+    lists = {key: values for key, values in study.sweep.items() if key != "crossed"}
+    if study.sweep.get("crossed") and lists:
+        variations = [dict(zip(lists, mix, strict=True)) for mix in itertools.product(*lists.values())]
+    else:
+        variations = [{key: value} for key, values in lists.items() for value in values]
+    plain = with_terms(study, file="", sweep={})
+    for changes in variations:
+        with under_key("sweep"):
+            try:
+                varied = plain.set(changes)
+                check_size(varied)
+            except RevmortError as error:
+                raise RevmortError(str(error)) from None
+        yield changes, varied

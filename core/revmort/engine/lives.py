@@ -1,0 +1,219 @@
+"""A mortality model fitted to one sex, with the framework's closure, stress and bootstrap around it."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from revmort.closure import ClosurePlan
+from revmort.errors import PluginError, RevmortError, calling, collecting, warn
+from revmort.grid import Array
+from revmort.hashing import fingerprint
+from revmort.interfaces.mortality import MortalityFit, MortalityModel
+from revmort.population import CERTAIN, MortalityData, Population, to_hazard, to_q
+from revmort.streams import stream
+
+Integers = NDArray[np.int64]
+
+
+def population_for(model: MortalityModel, data: MortalityData | None, sex: str, start: int) -> Population:
+    """The data that this model is to see."""
+    data = model.data or data
+    if data is None:
+        raise RevmortError('there is no mortality data. Add [data.mortality] with file = "...".')
+    population = data.population(sex, start).select(model.ages, model.years if data.dated else None)
+    if model.exclude_years and data.dated:
+        population = population.without(model.exclude_years)
+    ages = population.ages[population.observed.any(axis=1)]
+    years = population.years[population.observed.any(axis=0)]
+    if not len(ages):
+        raise RevmortError(
+            f"the mortality data holds no rates for '{sex}' in these ages and years. Widen them."
+        )
+    return population.select((ages[0], ages[-1]), (years[0], years[-1]))
+
+
+def fit_population(model: MortalityModel, population: Population) -> MortalityFit:
+    if (model.needs_counts or model.bootstrap) and not population.has_counts:
+        what = "bootstrap" if model.bootstrap else f"'{model.name}'"
+        raise RevmortError(
+            f"{what} needs deaths and exposures, and the data has only rates. Give counts, or drop it."
+        )
+    arrays = {name: getattr(population, name) for name in ("rates", "deaths", "exposures")}
+    own = attrs.evolve(
+        population, **{name: array.copy() for name, array in arrays.items() if array is not None}
+    )
+    with calling(model, "fit"), np.errstate(all="ignore"):
+        fit = model.fit(own)
+    if not isinstance(fit, MortalityFit):
+        raise PluginError(
+            f"plugin '{model.name}': fit() returned {type(fit).__name__}. It must return a MortalityFit."
+        )
+    if fit.fitted is not None and np.shape(fit.fitted) != fit.population.rates.shape:
+        raise PluginError(
+            f"plugin '{model.name}': `fitted` has shape {np.shape(fit.fitted)}, not {fit.population.rates.shape} (ages, years)."
+        )
+    return fit
+
+
+@attrs.frozen(eq=False)
+class Projection:
+    """Hazards for any age and year, from one sex's fit. `replicates` are its bootstrap refits."""
+
+    model: MortalityModel
+    fit: MortalityFit
+    replicates: tuple[MortalityFit, ...]
+    warnings: tuple[str, ...]
+    key: str
+
+    @classmethod
+    def of(cls, model: MortalityModel, population: Population, seed: int) -> "Projection":
+        with collecting() as warnings:
+            fit = fit_population(model, population)
+            if fit.population.ages[-1] < 80:
+                warn(
+                    f"The table ends at age {fit.population.ages[-1]}; older ages rest on the closure alone."
+                )
+        replicates = []
+        for number in range(model.bootstrap):
+            deaths, exposures = population.counts()
+            drawn = stream(seed, "bootstrap", number).poisson(deaths)
+            with collecting():
+                sample = Population.from_counts(
+                    population.ages, population.years, drawn, exposures, population.sex
+                )
+                replicates.append(fit_population(model, sample))
+        return cls(model, fit, tuple(replicates), tuple(warnings), fingerprint(model, population, seed))
+
+    @property
+    def past(self) -> Array:
+        return self.fit.population.rates if self.fit.fitted is None else self.fit.fitted
+
+    def check(self, age: float, start: int) -> None:
+        """Refuse a borrower or a start that the table cannot serve."""
+        ages, years = self.fit.population.ages, self.fit.population.years
+        if age < ages[0]:
+            raise RevmortError(
+                f"age {age:g} is outside the table, which covers ages {ages[0]} to {ages[-1]}. "
+                "Widen ages = [first, last], or change the borrower's age."
+            )
+        if start < years[0] and len(years) > 1:
+            raise RevmortError(
+                f"start = {start} is before the mortality data, which begin in {years[0]}. Start later."
+            )
+        if age >= ages[-1] + 1:
+            warn(
+                f"The borrower is older than the table's last age, {ages[-1]}; all rates come from the closure."
+            )
+        if len(years) > 1 and start <= years[-1]:
+            warn(
+                f"start = {start} lies within the mortality data, so years up to {years[-1]} are not forecasts."
+            )
+
+    def hazards(
+        self, ages: Integers, years: Integers, until: int, paths: int, rng: np.random.Generator
+    ) -> Array:
+        """Hazards (paths or 1, cells) at these ages and calendar years, none of them after `until`."""
+        closure = self.model.closure
+        table = self.fit.population.ages
+        if closure.join is None and not closure.smooth and ages.max() <= table[-1]:
+            hazards = self._modelled(ages, years, until, paths, rng)
+        else:
+            latest = np.where(np.isfinite(self.past[:, -1]), self.past[:, -1], 0.0)
+            plan = closure.plan(self.fit.population, latest)
+            near = np.flatnonzero((np.abs(ages - plan.join) <= 5) & (ages >= table[0] + 2) & closure.smooth)
+            around = (ages[near, None] + np.arange(-2, 3)).ravel()
+            both = self._closed(
+                plan, np.append(ages, around), np.append(years, years[near].repeat(5)), until, paths, rng
+            )
+            hazards = both[:, : len(ages)]
+            if len(near):
+                with np.errstate(divide="ignore"):
+                    log_q = np.log(to_q(both[:, len(ages) :])).reshape(len(both), -1, 5)
+                hazards[:, near] = to_hazard(np.exp(log_q.mean(axis=2)))
+        return np.minimum(hazards * self.model.factor, CERTAIN)
+
+    def _closed(
+        self, plan: ClosurePlan, ages: Integers, years: Integers, until: int, paths: int, rng: Any
+    ) -> Array:
+        old = ages >= plan.join
+        if plan.ends_in_certain_death and self.model.closure.join is None:
+            return self._modelled(np.minimum(ages, plan.join - 1), years, until, paths, rng)
+        closing, which = np.unique(years[old], return_inverse=True)
+        young = int((~old).sum())
+        cells = self._modelled(
+            np.append(ages[~old], np.tile(plan.fit_ages, len(closing))),
+            np.append(years[~old], closing.repeat(len(plan.fit_ages))),
+            until,
+            paths,
+            rng,
+        )
+        hazards = np.empty((len(cells), len(ages)))
+        hazards[:, ~old] = cells[:, :young]
+        if len(closing):
+            c = plan.curvature(cells[:, young:].reshape(len(cells), len(closing), -1))
+            hazards[:, old] = plan.hazards(c[:, which], ages[old])
+        return hazards
+
+    def _modelled(self, ages: Integers, years: Integers, until: int, paths: int, rng: Any) -> Array:
+        population = self.fit.population
+        rows, columns = ages - population.ages[0], years - population.years[-1] - 1
+        future = columns >= 0
+        known = self.past[rows[~future], np.maximum(columns[~future], -len(population.years))]
+        for i in np.flatnonzero(~future)[~np.isfinite(known)][:1]:
+            raise RevmortError(
+                f"there is no death rate for age {ages[i]} in {years[i]}. Set a later start, or fewer ages."
+            )
+        if not future.any():
+            return known[None]
+        drawn = self._draw(rows[future], columns[future], int(until - population.years[-1]), paths, rng)
+        if future.all():
+            return drawn
+        hazards = np.empty((len(drawn), len(ages)))
+        hazards[:, future], hazards[:, ~future] = drawn, known
+        return hazards
+
+    def _draw(self, rows: Integers, columns: Integers, years: int, paths: int, rng: Any) -> Array:
+        if not self.replicates:
+            return simulate_cells(self.model, self.fit, rows, columns, years, paths, rng)
+        chooser, *streams = rng.spawn(1 + len(self.replicates))
+        choice = chooser.integers(len(self.replicates), size=paths)
+        hazards = np.empty((paths, len(rows)))
+        for i in np.unique(choice):
+            count = int((choice == i).sum())
+            hazards[choice == i] = simulate_cells(
+                self.model, self.replicates[i], rows, columns, years, count, streams[i]
+            )
+        return hazards
+
+
+def simulate_cells(
+    model: MortalityModel,
+    fit: MortalityFit,
+    rows: Integers,
+    columns: Integers,
+    years: int,
+    paths: int,
+    rng: Any,
+) -> Array:
+    """The plugin's hazards at these cells, checked."""
+    whole = type(fit).simulate_cells is MortalityFit.simulate_cells
+    with calling(model, "simulate"), np.errstate(all="ignore"):
+        drawn = (
+            fit.simulate(years, paths, rng) if whole else fit.simulate_cells(rows, columns, years, paths, rng)
+        )
+        drawn = np.asarray(drawn, dtype=float)
+    shape = (len(fit.population.ages), years) if whole else (len(rows),)
+    if drawn.shape not in ((paths, *shape), (1, *shape)):
+        raise PluginError(
+            f"plugin '{model.name}': simulate() returned shape {drawn.shape}. It must be {(paths, *shape)}: paths, ages, years."
+        )
+    hazards = drawn[:, rows, columns] if whole else drawn
+    if not (hazards.min() >= 0 and np.isfinite(hazards.max())):
+        problem = "negative" if np.isfinite(hazards).all() else "NaN or infinite"
+        raise PluginError(
+            f"plugin '{model.name}': simulate() returned {problem} hazards. If the data has empty, zero or excluded "
+            "cells, the model must allow for them; otherwise report it to the plugin's author."
+        )
+    return np.minimum(hazards, CERTAIN)

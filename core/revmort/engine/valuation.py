@@ -1,0 +1,267 @@
+"""Valuing one contract under one combination of models."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from revmort.engine.legs import Legs
+from revmort.engine.markets import add_shares
+from revmort.engine.pricer import Pricer
+from revmort.engine.risk import Estimate, Sample
+from revmort.engine.simulation import Cell
+from revmort.errors import PluginError, RevmortError, calling
+from revmort.grid import Array, Grid
+from revmort.interfaces.contract import Contract
+from revmort.options import quoted, with_terms
+from revmort.registry import KINDS
+
+#: The figures of every result, in the order they are shown. A contract may add others.
+HEADLINES = ("payment", "nneg", "premium", "epv", "var", "cvar", "crossover")
+
+
+@attrs.frozen
+class Reporting:
+    """How a study wants its figures."""
+
+    levels: tuple[float, ...]
+    risk: str
+    compounding: str
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Valuation:
+    """The result for one combination of models."""
+
+    labels: dict[str, str]
+    basis: str
+    #: Every figure by name. VaR and CVaR at further levels are `var_0.995` and so on.
+    estimates: dict[str, Estimate] = attrs.field(repr=False)
+    #: The contract with its terms settled, its rates continuous. None for a book.
+    contract: Contract | None = attrs.field(default=None, repr=False)
+    #: For a book: each loan's value, NNEG, EPV and contribution to CVaR.
+    loans: pd.DataFrame | None = attrs.field(default=None, repr=False)
+    #: Each path's present value of each leg, `net`, and the pool's `loss`.
+    paths: pd.DataFrame = attrs.field(repr=False)
+    #: The expected amount of each leg by year, undiscounted.
+    cashflows: pd.DataFrame = attrs.field(repr=False)
+    #: By year: the chance that the loan is running at its start, and of ending in it by cause.
+    exits: pd.DataFrame = attrs.field(repr=False)
+    #: The share of paths that the generator clipped or discarded.
+    shares: dict[str, float] = attrs.field(factory=dict, repr=False)
+    _cell: Cell | None = attrs.field(default=None, repr=False)
+
+    def __getitem__(self, figure: str) -> float:
+        return self.estimates[figure].value
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        return tuple(self.labels[kind] for kind in KINDS)
+
+    def to_dict(self) -> dict[str, Any]:
+        row: dict[str, Any] = {**self.labels, "basis": self.basis}
+        for name in dict.fromkeys([*HEADLINES, *self.estimates]):
+            estimate = self.estimates.get(name)
+            row |= {name: estimate and estimate.value, f"{name}_se": estimate and estimate.se}
+        return row
+
+    def trajectories(self, quantiles: tuple[float, ...] = (0.05, 0.5, 0.95)) -> pd.DataFrame:
+        """Quantiles by year of a running loan, from the first 5,000 paths: columns (series, quantile).
+
+        `income` is the year's total. `balance`, `house`, `equity`, `in_force` and `short_rate` are at its start.
+        """
+        cell = self._cell
+        if cell is None or self.contract is None:
+            raise RevmortError("a book has no single trajectory. Use `cashflows` for its run-off.")
+        m, parts = cell.grid.steps_per_year, defaultdict(list)
+        cell = attrs.evolve(cell, diversified=False)
+        delay = cell.grid.whole_steps(self.contract.delay, "sale_delay")
+        cell.focus(delay)
+        for block in cell.sampling.blocks[:10]:
+            legs = Legs(self.contract, case := cell.case(block, delay))
+            flows, house = legs.flows, case.at_start(case.house)
+            balance = legs.shaped(0.0 if flows.balance is None else flows.balance, "balance")
+            income = legs.amount("advance") if flows.income is None else legs.shaped(flows.income, "income")
+            equity = (
+                np.maximum(house - balance, 0)
+                if flows.equity is None
+                else legs.shaped(flows.equity, "equity")
+            )
+            series = {"balance": balance, "house": house, "equity": equity, "in_force": case.in_force}
+            series["short_rate"] = case.at_start(case.scenarios["short_rate"])
+            yearly = {name: values[:, ::m] for name, values in series.items()}
+            yearly["income"] = np.add.reduceat(income, np.arange(0, cell.grid.steps, m), axis=1)
+            for name, values in yearly.items():
+                parts[name].append(np.broadcast_to(values, (case.paths, values.shape[1])))
+        cell.release()
+        columns = {
+            (name, q): row
+            for name, arrays in parts.items()
+            for q, row in zip(quantiles, np.quantile(np.concatenate(arrays), quantiles, axis=0), strict=True)
+        }
+        return pd.DataFrame(columns, index=pd.RangeIndex(1, cell.grid.years + 1, name="year"))
+
+
+def value_cell(
+    cell: Cell, contract: Contract, labels: dict[str, str], how: Reporting, settled: bool = False
+) -> Valuation:
+    """Settle the contract's terms, unless that is done, and value it."""
+    delay = cell.grid.whole_steps(contract.delay, "sale_delay")
+    cell.focus(delay)
+    pricer = Pricer(cell, delay)
+    if not settled:
+        with calling(contract, "size"):
+            contract = contract.size(pricer)
+        with calling(contract, "price"):
+            contract = contract.price(pricer)
+    tally = _Tally(cell, contract, delay, cell.sampling.blocks, how, by_year=True)
+    estimates = carry_errors(
+        tally.estimates(),
+        contract,
+        pricer.errors,
+        lambda trial: _Tally(cell, trial, delay, cell.sampling.blocks[:2], how).estimates(),
+    )
+    exits = pd.DataFrame(
+        {cause: by_year(p / cell.sampling.paths, cell.grid) for cause, p in tally.exits.items()}
+    )
+    exits.insert(0, "in_force", exits.sum(axis=1)[::-1].cumsum()[::-1])
+    return Valuation(
+        labels=labels,
+        basis=cell.market.basis,
+        estimates=estimates,
+        contract=contract,
+        paths=pd.DataFrame(tally.values | {"loss": tally.losses}).rename_axis("path"),
+        cashflows=cashflow_table(tally.steps, tally.on_exit, cell.grid, delay, cell.sampling.paths),
+        exits=exits,
+        shares={what: count / total for what, (count, total) in add_shares(tally.shares).items()},
+        cell=cell,
+    )
+
+
+def carry_errors(
+    estimates: dict[str, Estimate],
+    contract: Contract,
+    errors: Mapping[str, Array],
+    on_pilot: Callable[[Contract], dict[str, Estimate]],
+) -> dict[str, Estimate]:
+    """Add to each figure the simulation error that it inherits from terms found on the same paths."""
+    before = on_pilot(contract) if errors else {}
+    for term, error in errors.items():
+        # A wide step, because counts and quantiles move in jumps.
+        step = 0.03 * max(abs(getattr(contract, term)), 1e-6)
+        after = on_pilot(with_terms(contract, **{term: getattr(contract, term) + step}))
+        estimates = {
+            name: attrs.evolve(
+                e, influence=e.influence + error * (after[name].value - before[name].value) / step
+            )
+            for name, e in estimates.items()
+        }
+    return estimates
+
+
+def by_year(by_step: Array, grid: Grid, delay: int = 0) -> pd.Series:
+    """Totals by policy year, counted from 1."""
+    totals = np.bincount((np.arange(len(by_step)) + delay) // grid.steps_per_year, by_step)
+    return pd.Series(totals, index=pd.RangeIndex(1, len(totals) + 1, name="year"))
+
+
+def cashflow_table(
+    steps: Mapping[str, Array], on_exit: Any, grid: Grid, delay: int, paths: int
+) -> pd.DataFrame:
+    columns = {
+        name: by_year(total / paths, grid, delay if name in on_exit else 0) for name, total in steps.items()
+    }
+    return pd.DataFrame(columns).fillna(0.0).rename_axis("year")
+
+
+def summarise(
+    values: Mapping[str, Array],
+    extras: Mapping[str, Array],
+    premium: float | None,
+    tail: Callable[[float], tuple[Estimate, Estimate]] | None,
+    sample: Sample,
+    how: Reporting,
+) -> dict[str, Estimate]:
+    """Every figure, from each path's present values, its payment and its chance of crossover."""
+    nneg = values.get("shortfall", np.zeros(sample.paths))
+    estimates = {name: sample.mean(x) for name, x in {"nneg": nneg, "epv": values["net"], **extras}.items()}
+    estimates["premium"] = sample.exact(quoted(premium or 0.0, how.compounding))
+    if tail is not None:
+        for i, level in enumerate(how.levels):
+            suffix = f"_{level:g}" if i else ""
+            estimates[f"var{suffix}"], estimates[f"cvar{suffix}"] = tail(level)
+    return finite(estimates)
+
+
+def finite(estimates: dict[str, Estimate]) -> dict[str, Estimate]:
+    for name, estimate in estimates.items():
+        with np.errstate(all="ignore"):
+            if not math.isfinite(estimate.value + estimate.se):
+                raise RevmortError(
+                    f"the figure '{name}' is NaN or infinite. Check the study's rates and plugins."
+                )
+    return estimates
+
+
+class _Tally:
+    """One pass over some blocks."""
+
+    def __init__(
+        self, cell: Cell, contract: Contract, delay: int, blocks: range, how: Reporting, by_year: bool = False
+    ) -> None:
+        self.cell, self.contract, self.delay, self.blocks, self.how = cell, contract, delay, blocks, how
+        self.steps: dict[str, Any] = defaultdict(float)
+        self.exits: dict[str, Any] = defaultdict(float)
+        self.shares = []
+        values, extras, losses = defaultdict(list), defaultdict(list), []
+        for block in blocks:
+            legs = Legs(contract, case := cell.case(block, delay))
+            for name in legs.names:
+                values[name].append(legs.value(name))
+            net = sum(
+                (sign * values[name][-1] for name, sign in legs.flows.net.items()), np.zeros(case.paths)
+            )
+            values["net"].append(net)
+            if legs.amount("shortfall").min() < 0:
+                raise PluginError(
+                    f"{legs.who}: its shortfall is negative on some paths. Use case.shortfall()."
+                )
+            # A deflator prices; the odds of a loss are real-world ones, at the short rate.
+            losses.append(
+                legs.by_path(*legs.outcomes(), "net") if "deflator" in case.scenarios else 0.0 - net
+            )
+            extras["payment"].append(legs.payment())
+            extras["crossover"].append(legs.crossover())
+            if by_year:
+                self.shares.append(case.scenarios.shares)
+                for name in legs.names:
+                    self.steps[name] += legs.by_step(name)
+                for cause, total in cell.exits(block).by_cause.items():
+                    self.exits[cause] += total
+        self.premium, self.on_exit = legs.flows.premium, set(legs.flows.on_exit)
+        self.values = {name: np.concatenate(parts) for name, parts in values.items()}
+        self.extras = {name: np.concatenate(parts) for name, parts in extras.items()}
+        self.losses = np.concatenate(losses)
+
+    def estimates(self) -> dict[str, Estimate]:
+        sample = self.cell.sampling.sample(self.blocks)
+
+        def tail(level: float) -> tuple[Estimate, Estimate]:
+            if self.how.risk == "pool":
+                return sample.tail(self.losses, level)
+            return sample.weighted_tail(
+                lambda: (
+                    Legs(self.contract, self.cell.case(block, self.delay)).outcomes() for block in self.blocks
+                ),
+                level,
+            )
+
+        usable = tail if self.cell.market.has_tails else None
+        with calling(self.contract, "figures"):
+            figures = self.contract.figures(self.values, sample).items()
+            own = {name: x if isinstance(x, Estimate) else sample.exact(x) for name, x in figures}
+        return summarise(self.values, self.extras, self.premium, usable, sample, self.how) | finite(own)

@@ -1,0 +1,177 @@
+"""The fits and paths of a run, shared by all its cells and variations."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import attrs
+
+from revmort import limits, progress
+from revmort.borrower import Borrower
+from revmort.closure import Closure
+from revmort.engine.lives import Projection, population_for
+from revmort.engine.markets import OVERLAYS, Market, fit_plain, market_of
+from revmort.engine.simulation import Cell, Sampling, Store
+from revmort.errors import RevmortError, collecting, listing, suggest, under_key, warn
+from revmort.grid import Grid
+from revmort.hashing import fingerprint
+from revmort.interfaces.contract import Contract
+from revmort.interfaces.economy import EconomyFit
+from revmort.options import continuous, with_terms
+from revmort.scenarios import REGION
+from revmort.study import Study
+from revmort.study_file import origins
+
+T = TypeVar("T")
+
+
+class Workspace:
+    """Fits each model once, whatever asks for it, and gathers the warnings."""
+
+    def __init__(self) -> None:
+        self.store = Store()
+        self.warnings: list[str] = []
+        self._fits: dict[str, Any] = {}
+
+    @contextmanager
+    def about(self, key: str) -> Iterator[None]:
+        """Put a study key in front of the errors and warnings raised inside."""
+        with collecting() as messages:
+            try:
+                with under_key(key):
+                    yield
+            finally:
+                self.note(f"{key}: {message}" for message in messages)
+
+    def note(self, messages: Iterable[str]) -> None:
+        self.warnings = list(dict.fromkeys([*self.warnings, *messages]))
+
+    def note_data(self, study: Study) -> None:
+        self.note(
+            f"{key}: {message}" for key, origin in origins(study) for message in origin.get("warnings", ())
+        )
+
+    def _once(self, key: str, doing: str, make: Callable[[], T]) -> T:
+        if key not in self._fits:
+            progress.report(doing)
+            try:
+                self._fits[key] = make()
+            except RevmortError as error:
+                self._fits[key] = error
+        if isinstance(self._fits[key], RevmortError):
+            raise self._fits[key]
+        return self._fits[key]
+
+    def projection(self, study: Study, label: str, sex: str) -> Projection:
+        model = continuous(study.mortality[label], study.compounding)
+        with self.about(f"mortality.{label}"):
+            population = population_for(model, study.data.mortality, sex, study.start_year)
+            # The stress and the closure act after the fit, so changing them needs no new one.
+            plain = with_terms(model, factor=1.0, closure=Closure())
+            seed = study.seed if model.bootstrap else 0
+            key = fingerprint(plain, population, seed)
+            projection = self._once(
+                key, f"Fitting {label} ({sex})", lambda: Projection.of(plain, population, seed)
+            )
+            for message in projection.warnings:
+                warn(message)
+        return attrs.evolve(projection, model=model)
+
+    def market(self, study: Study, label: str) -> tuple[Market, str]:
+        """The fitted generator, and a key to its paths before stresses."""
+        model = continuous(study.economy[label], study.compounding)
+        plain = with_terms(model, **dict.fromkeys(OVERLAYS, 0.0))
+        key = fingerprint(plain, study.history)
+
+        def fit_noting() -> tuple[EconomyFit, list[str]]:
+            with collecting() as messages:
+                return fit_plain(plain, study.history), messages
+
+        with self.about(f"economy.{label}"):
+            fit, messages = self._once(key, f"Fitting {label}", fit_noting)
+            for message in messages:
+                warn(message)
+        return market_of(model, fit), key
+
+    @staticmethod
+    def sampling(study: Study) -> Sampling:
+        return Sampling(study.seed, study.paths, study.antithetic)
+
+    @staticmethod
+    def grids(study: Study, age: float) -> tuple[Grid, Grid]:
+        """The grid of a loan from this age, and the one that runs on to the latest settlement."""
+        grid = Grid(0, study.steps_per_year, study.start_year, study.max_age)
+        steps = grid.steps_from(age)
+        delay = max(
+            (round(contract.delay * study.steps_per_year) for contract in study.contract.values()), default=0
+        )
+        limits.check(steps + delay, limits.STEPS, "steps", "Lower steps_per_year, max_age or sale_delay.")
+        return attrs.evolve(grid, steps=steps), attrs.evolve(grid, steps=steps + delay)
+
+    def cell(
+        self, study: Study, mortality: str, termination: str, economy: str, borrowers: list[Borrower]
+    ) -> Cell:
+        """The models for the first borrower, checked against all of them, on a grid long enough for any."""
+        grid, horizon = self.grids(study, min(borrower.youngest for borrower in borrowers))
+        lives = {life for borrower in borrowers for life in borrower.lives}
+        projections = {
+            sex: self.projection(study, mortality, sex) for sex in sorted({life.sex for life in lives})
+        }
+        with self.about(f"mortality.{mortality}"):
+            for life in sorted(lives, key=lambda life: (life.age, life.sex)):
+                projections[life.sex].check(life.age, grid.start)
+        market, key = self.market(study, economy)
+        with self.about(f"economy.{economy}"):
+            _check_market(market, study, {borrower.region for borrower in borrowers})
+        return Cell(
+            projections=projections,
+            termination=continuous(study.termination[termination], study.compounding),
+            market=market,
+            market_key=key,
+            borrower=borrowers[0],
+            grid=grid,
+            horizon=horizon,
+            sampling=self.sampling(study),
+            diversified=study.risk == "pool" or not market.has_tails,
+            store=self.store,
+        )
+
+
+def _check_market(market: Market, study: Study, regions: set[str | None]) -> None:
+    for name in sorted({"house_price", "short_rate"} - market.provides):
+        raise RevmortError(
+            f"it provides no '{name}', which every price needs. Add that series to the generator."
+        )
+    if market.max_paths is not None and study.paths != market.max_paths:
+        if study.paths > market.max_paths:
+            raise RevmortError(
+                f"it holds {market.max_paths:,} paths. Set paths = {market.max_paths} in the study."
+            )
+        warn(f"Only the first {study.paths:,} of its {market.max_paths:,} paths are used.")
+    if market.as_of is not None and abs(market.as_of - study.start_year) > 1:
+        warn(
+            f"Its paths start from the economy of {math.ceil(market.as_of) - 1}, where its data end, but the loan starts "
+            f"in {study.start_year}. Set `start`, or `years` on the series, if that is not meant."
+        )
+    known = sorted(name.removeprefix(REGION) for name in market.provides if name.startswith(REGION))
+    for region in sorted(regions - {None}, key=str) if known else ():
+        if region not in known:
+            raise RevmortError(f"it has no region '{region}'. {suggest(region, known)}")
+    if known and None in regions:
+        warn(f"With no region named, the aggregate index is used. Its regions are {listing(known)}.")
+    if not known and regions - {None}:
+        warn("It has no regional indices, so the aggregate index is used.")
+
+
+def check_needs(contract: Contract, market: Market, economy: str) -> None:
+    needs = contract.needs() - market.provides
+    for name in sorted(needs - {"yield_curve"}):
+        raise RevmortError(
+            f"it needs the series '{name}', which economy.{economy} does not provide. Give that generator "
+            f"{name} (`revmort plugins {market.model.name}` lists its options), or choose terms that do without."
+        )
+    if needs and not any(name.startswith("yield_") for name in market.provides):
+        warn(
+            f"economy.{economy} has no yield curve, so each year's curve is taken as flat at the short rate."
+        )

@@ -1,0 +1,1 @@
+"""The four kinds of plugin. `revmort.hookspecs` gives the whole contract in brief."""

@@ -1,0 +1,129 @@
+"""Contracts: who pays whom."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import attrs
+import pandas as pd
+
+from revmort.errors import RevmortError
+from revmort.grid import Array, Grid
+from revmort.interfaces.model import Model
+from revmort.options import with_terms
+from revmort.scenarios import Scenarios
+
+if TYPE_CHECKING:
+    from revmort.engine.case import Case
+    from revmort.engine.pricer import Pricer
+    from revmort.engine.risk import Estimate, Sample
+
+#: Amounts (paths, steps), anything that broadcasts to that, or a function that makes them when asked.
+Leg = Array | float | Callable[[], Array]
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Cashflows:
+    """A contract's legs on one block of paths, for one loan, before any weighting or discounting.
+
+    - `in_force`: paid at the start of each step, if the loan is running. `advance` is what the borrower gets.
+    - `on_exit`: paid at settlement, if the loan ends in that step. `shortfall` is what the NNEG costs.
+    - `net`: the legs that make up the provider's result, +1 for money in and -1 for money out.
+    - `payment`: the headline amount. Default: the first year's advances.
+    - `premium`: the continuous yearly premium charged, if the contract has one.
+    - `crossover`: the chance that an exit in that step is under water. Default: where there is a shortfall.
+    - `balance`, `equity` and `income`: the debt, the heirs' stake and the borrower's receipts at the start of
+      each step, for quotes and plots. Defaults: none, the house less the debt, and `advance`.
+    """
+
+    in_force: Mapping[str, Leg] = attrs.field(factory=dict)
+    on_exit: Mapping[str, Leg] = attrs.field(factory=dict)
+    net: Mapping[str, float]
+    payment: float | None = None
+    premium: float | None = None
+    crossover: Leg | None = None
+    balance: Leg | None = None
+    equity: Leg | None = None
+    income: Leg | None = None
+
+
+@attrs.frozen(eq=False)
+class Separable:
+    """A leg for many loans at once: amount[loan] x exp(growth[loan] x time) x factor[path, step].
+
+    Time is the step's start for a leg paid in force, and the settlement date for one paid on exit.
+    """
+
+    amount: Array
+    growth: Array | float = 0.0
+    factor: Array | float = 1.0
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class BookCashflows:
+    """The legs of many loans, in the form that lets a book be valued by sorting.
+
+    `debt` is owed at settlement. The engine sets it against the house, less `sale_cost`, and adds the legs
+    `shortfall` and `repayment`. `balance` is the debt at the start of each step.
+    """
+
+    debt: Separable
+    balance: Separable
+    sale_cost: float
+    net: Mapping[str, float]
+    in_force: Mapping[str, Separable] = attrs.field(factory=dict)
+    on_exit: Mapping[str, Separable] = attrs.field(factory=dict)
+    payment: Array | float = 0.0
+    premium: float | None = None
+
+
+@attrs.frozen(kw_only=True)
+class Contract(Model):
+    """A product. Only `cashflows` is required; the engine calls `size`, then `price`, then `cashflows`."""
+
+    kind: ClassVar[str] = "contract"
+
+    @abstractmethod
+    def cashflows(self, case: "Case") -> Cashflows:
+        """The legs on one block of paths. A payment may depend only on what is known when it is made."""
+
+    def needs(self) -> set[str]:
+        """Series it reads besides `house_price` and `short_rate`; `yield_curve` if it calls `bond_prices`."""
+        return set()
+
+    @property
+    def delay(self) -> float:
+        """Years from the end of the step in which the loan ends to its settlement."""
+        return 0.0
+
+    def size(self, pricer: "Pricer") -> Self:
+        """Settle the terms that belong to one borrower, such as an income, and refuse an ineligible one."""
+        return self
+
+    def price(self, pricer: "Pricer") -> Self:
+        """Settle the terms that belong to the product, such as a fair premium. A book does this once."""
+        return self
+
+    def figures(self, values: Mapping[str, Array], sample: "Sample") -> Mapping[str, "Estimate | float"]:
+        """Extra results, from each path's present value of each leg and of `net`."""
+        return {}
+
+    def schedule(self) -> pd.DataFrame | None:
+        """A table of the settled terms by year, if the product has one."""
+        return None
+
+    def for_loan(self, terms: Mapping[str, Any]) -> Self:
+        """The contract with a loan tape's `rate` or `margin`, which is continuous."""
+        if not terms:
+            return self
+        names = [name for name in ("rate", "margin") if hasattr(self, name)]
+        for name in terms.keys() - set(names):
+            raise RevmortError(f"'{self.name}' takes no {name}. Leave that cell of the tape empty.")
+        return with_terms(self, **{name: terms.get(name) for name in names})
+
+    def book_cashflows(self, loans: pd.DataFrame, scenarios: Scenarios, grid: Grid) -> BookCashflows | None:
+        """The same legs as `cashflows`, for many loans at once; or None, to be valued loan by loan.
+
+        `loans` has `balance` and `house_value`, and one of `rate` and `margin` if the tape gives it.
+        """
+        return None

@@ -1,0 +1,65 @@
+"""Economic scenario generators."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Literal
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from revmort.grid import Grid
+from revmort.history import History
+from revmort.interfaces.model import Model
+from revmort.options import option, rate_option
+from revmort.scenarios import Scenarios
+
+Basis = Literal["real-world", "risk-neutral", "real-world with a deflator"]
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class EconomyFit(ABC):
+    """What a generator learned.
+
+    - `provides`: the series that `simulate` returns. Pricing needs `house_price` and `short_rate`.
+    - `basis`: what its expectations mean.
+    - `parameters` and `diagnostics`: numbers, arrays or DataFrames, for output.
+    - `as_of`: the date, in years, of the observations that its paths start from.
+    - `max_paths`: how many paths it holds, if it replays stored ones.
+    - `has_tails`: False if its paths do not carry the market's risk, so that VaR would mislead.
+    """
+
+    provides: frozenset[str] = attrs.field(
+        default=frozenset({"house_price", "short_rate"}), converter=frozenset
+    )
+    basis: Basis = "real-world"
+    parameters: dict[str, Any] = attrs.field(factory=dict)
+    diagnostics: dict[str, pd.DataFrame] = attrs.field(factory=dict)
+    as_of: float | None = None
+    max_paths: int | None = None
+    has_tails: bool = True
+
+    @abstractmethod
+    def simulate(self, grid: Grid, paths: int, rng: np.random.Generator) -> Scenarios:
+        """Paths from the valuation date. Draw step by step, so that a longer grid extends the same paths."""
+
+
+@attrs.frozen(kw_only=True)
+class EconomicScenarioGenerator(Model):
+    """Simulates house prices and rates. The framework applies the options below on top of any generator."""
+
+    kind: ClassVar[str] = "economy"
+
+    house_volatility: float = option(
+        0.0, "Yearly volatility of a single house about its index.", at_least=0, at_most=1
+    )
+    maintenance_drag: float = option(
+        0.0, "The share of its value that the house loses on the index each year.", at_least=0, at_most=0.2
+    )
+    house_price_fall: float = option(
+        0.0, "A stress: the share that house prices fall just after the start.", at_least=-1, at_most=0.99
+    )
+    rate_shift: float = rate_option(0.0, "A stress: added to every interest rate.")
+
+    @abstractmethod
+    def fit(self, history: History) -> EconomyFit:
+        """Learn from the study's series, or from the options alone."""

@@ -1,0 +1,22 @@
+"""What every plugin has."""
+
+from abc import ABC
+from typing import ClassVar
+
+import attrs
+
+
+@attrs.frozen(kw_only=True)
+class Model(ABC):
+    """A frozen attrs class whose fields are its study keys and whose docstring gives its formula."""
+
+    kind: ClassVar[str]
+    #: What a study's `model` key calls it.
+    name: ClassVar[str]
+    #: The paper it comes from.
+    source: ClassVar[str] = ""
+
+    @classmethod
+    def example(cls) -> "Model":
+        """An instance for the conformance checks. Override it if the model has required options."""
+        return cls()

@@ -1,0 +1,84 @@
+"""Mortality models."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Literal
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from revmort.closure import Closure
+from revmort.data import read_mortality
+from revmort.grid import Array
+from revmort.interfaces.model import Model
+from revmort.options import data_option, option
+from revmort.population import MortalityData, Population
+
+Likelihood = Literal["poisson", "binomial", "gaussian", "gaussian-logit"]
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class MortalityFit(ABC):
+    """What a mortality model learned. Only `population` and `simulate` are required.
+
+    - `parameters`: numbers or arrays, for output and plots.
+    - `fitted`: hazards (ages, years) over the data, which give residuals.
+    - `likelihood` and `free_parameters`: what was maximised, which give the deviance, AIC and BIC.
+    - `cells`: the cells it was fitted to, if not all that were observed.
+    - `diagnostics`: anything else worth reporting, such as R-hat.
+    """
+
+    population: Population
+    parameters: dict[str, Any] = attrs.field(factory=dict)
+    fitted: Array | None = None
+    likelihood: Likelihood | None = None
+    free_parameters: int | None = None
+    cells: NDArray[np.bool_] | None = None
+    diagnostics: dict[str, Any] = attrs.field(factory=dict)
+
+    @abstractmethod
+    def simulate(self, years: int, paths: int, rng: np.random.Generator) -> Array:
+        """Hazards (paths, ages, years) for the population's ages, in the `years` years after its last.
+
+        A model with no randomness may return one path. Draw year by year (`rng.normal(size=(years, paths))`),
+        so that a longer horizon extends the same paths.
+        """
+
+    def simulate_cells(
+        self,
+        rows: NDArray[np.int64],
+        columns: NDArray[np.int64],
+        years: int,
+        paths: int,
+        rng: np.random.Generator,
+    ) -> Array:
+        """`simulate(...)[:, rows, columns]`. Override it if those cells alone can be had faster."""
+        return self.simulate(years, paths, rng)[:, rows, columns]
+
+
+@attrs.frozen(kw_only=True)
+class MortalityModel(Model):
+    """Projects death rates. The framework applies the options below around any model."""
+
+    kind: ClassVar[str] = "mortality"
+    #: Whether it needs deaths and exposures, or can work from rates alone.
+    needs_counts: ClassVar[bool] = False
+
+    data: MortalityData | None = data_option(
+        read_mortality, None, "Its own data, with the keys of [data.mortality]."
+    )
+    ages: tuple[int, int] | None = option(None, "The first and last age to fit.")
+    years: tuple[int, int] | None = option(None, "The first and last year to fit.")
+    exclude_years: tuple[int, ...] = option((), "Years to leave out, such as [2020, 2021].")
+    closure: Closure = option(Closure(), "How the table is carried on to the oldest ages.")
+    factor: float = option(1.0, "A stress: every hazard is multiplied by it.", above=0, at_most=10)
+    bootstrap: int = option(
+        0,
+        "Refits to resampled deaths, which add parameter uncertainty. Needs counts.",
+        at_least=0,
+        at_most=5000,
+    )
+
+    @abstractmethod
+    def fit(self, population: Population) -> MortalityFit:
+        """Learn from one sex's data."""
