@@ -1,0 +1,49 @@
+"""revmort's mortality and termination models."""
+
+from revmort import hookimpl
+from revmort_mortality.bayesian_lee_carter import BayesianLeeCarter
+from revmort_mortality.cbd import Cbd
+from revmort_mortality.cohort_models import M7, Apc, Plat, RenshawHaberman
+from revmort_mortality.gapc import CohortModel, Gapc
+from revmort_mortality.lee_carter import LeeCarter
+from revmort_mortality.life_table import LifeTable
+from revmort_mortality.limit_lee_carter import LimitLeeCarter
+from revmort_mortality.predictor import Predictor
+from revmort_mortality.termination import MortalityMultiple, MultiCause
+from revmort_mortality.wills_sherris import WillsSherris
+
+__all__ = [
+    "M7",
+    "Apc",
+    "BayesianLeeCarter",
+    "Cbd",
+    "CohortModel",
+    "Gapc",
+    "LeeCarter",
+    "LifeTable",
+    "LimitLeeCarter",
+    "MortalityMultiple",
+    "MultiCause",
+    "Plat",
+    "Predictor",
+    "RenshawHaberman",
+    "WillsSherris",
+]
+
+
+@hookimpl
+def revmort_models() -> list[type]:
+    return [
+        LeeCarter,
+        LimitLeeCarter,
+        BayesianLeeCarter,
+        WillsSherris,
+        Cbd,
+        Apc,
+        M7,
+        Plat,
+        RenshawHaberman,
+        LifeTable,
+        MortalityMultiple,
+        MultiCause,
+    ]

@@ -1,0 +1,177 @@
+"""Bayesian Lee-Carter, sampled with PyMC and nutpie."""
+
+import logging
+import warnings
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from revmort import Array, MortalityFit, MortalityModel, Population, cached_arrays, option, warn
+from revmort_mortality.gapc import GapcFit
+from revmort_mortality.lee_carter import LeeCarter
+
+#: Part of the cache key. Raise it whenever the model or its priors change.
+_VERSION = 1
+_DIMENSIONS = {"ax": ["age"], "bx": ["age"], "kt": ["year"], "drift": [], "sigma": [], "noise": []}
+
+
+def _arviz(draws: dict[str, Array], population: Population) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        import arviz
+
+    posterior = {name: draws[name] for name in _DIMENSIONS if name in draws}
+    groups = {"posterior": posterior, "sample_stats": {"diverging": draws["diverging"]}}
+    labels = {
+        "coords": {"age": population.ages, "year": population.years},
+        "dims": {n: _DIMENSIONS[n] for n in posterior},
+    }
+    return (
+        arviz.from_dict(**groups, **labels)
+        if arviz.__version__.startswith("0.")
+        else arviz.from_dict(groups, **labels)
+    )
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class BayesianFit(MortalityFit):
+    #: Posterior draws by name, each (chains, draws, ...).
+    draws: dict[str, Array]
+
+    def to_arviz(self) -> Any:
+        """The posterior, for ArviZ's plots and summaries."""
+        return _arviz(self.draws, self.population)
+
+    def simulate(self, years: int, paths: int, rng: np.random.Generator) -> Array:
+        rows, columns = np.divmod(np.arange(len(self.population.ages) * years), years)
+        return self.simulate_cells(rows, columns, years, paths, rng).reshape(paths, -1, years)
+
+    def simulate_cells(
+        self, rows: np.ndarray, columns: np.ndarray, years: int, paths: int, rng: np.random.Generator
+    ) -> Array:
+        # The first row is unused, so that each year has the same shock as under the classical model.
+        shocks = rng.standard_normal((years + 1, paths))[1:].T
+        chain, draw = np.divmod(
+            rng.spawn(1)[0].integers(self.draws["drift"].size, size=paths), self.draws["drift"].shape[1]
+        )
+        ax, bx, kt, drift, sigma = (
+            self.draws[name][chain, draw] for name in ("ax", "bx", "kt", "drift", "sigma")
+        )
+        future = kt[:, -1:] + np.cumsum(drift[:, None] + sigma[:, None] * shocks, axis=1)
+        return np.exp(np.minimum(ax[:, rows] + bx[:, rows] * future[:, columns], 9.0))
+
+
+@attrs.frozen(kw_only=True)
+class BayesianLeeCarter(MortalityModel):
+    """Lee-Carter with each path drawn from the posterior, so that parameter uncertainty reaches the price.
+
+        deaths ~ Poisson(exposure exp(ax + bx kt)),  or  ln m ~ Normal(ax + bx kt, noise) for rates only
+        kt - k(t-1) ~ Normal(drift, sigma)
+
+    With n ages the priors are ax ~ Normal(-4, 10), bx = 1/n + zero-sum Normal(2/n), drift ~ Normal(0, n/10),
+    sigma ~ HalfNormal(n/10) and noise ~ HalfNormal(1). Fits are cached on disk.
+    """
+
+    name: ClassVar[str] = "bayesian-lee-carter"
+    source: ClassVar[str] = (
+        "Czado et al. (2005) and Pedroza (2006), as cited in Debon, Montes and Sala (2013)"
+    )
+
+    draws: int = option(2500, "Draws kept from each chain.", at_least=10, at_most=50_000)
+    tune: int = option(1000, "Warm-up draws in each chain.", at_least=10, at_most=50_000)
+    chains: int = option(4, "Chains.", at_least=2, at_most=16)
+    seed: int = option(
+        1, "The sampler's seed. It is apart from the study's, so that one fit serves any run.", at_least=0
+    )
+
+    @classmethod
+    def example(cls) -> "BayesianLeeCarter":
+        return cls(draws=200, tune=300, chains=2)
+
+    def fit(self, population: Population) -> BayesianFit:
+        classical = LeeCarter().fit(population)
+        data = (population.ages, population.years, population.rates, population.exposures)
+        key = (self.name, _VERSION, self.draws, self.tune, self.chains, self.seed, data)
+        draws = cached_arrays(key, lambda: self._sample(classical))
+        r_hat, ess, divergences = float(draws["r_hat"]), float(draws["ess"]), int(draws["diverging"].sum())
+        if not (r_hat < 1.01 and ess >= 400) or divergences:
+            warn(
+                f"The sampler may not have converged: R-hat {r_hat:.3f} (want under 1.01), effective sample size "
+                f"{ess:.0f} (want 400), {divergences} divergences (want none). Raise draws and tune, or fit fewer ages."
+            )
+        means = {name: draws[name].mean(axis=(0, 1)) for name in _DIMENSIONS if name in draws}
+        return BayesianFit(
+            population=population,
+            parameters=means | {"drift_sd": draws["drift"].std()},
+            fitted=np.exp(means["ax"][:, None] + np.outer(means["bx"], means["kt"])),
+            likelihood=classical.likelihood,
+            cells=classical.cells,
+            diagnostics={"r_hat": r_hat, "effective_sample_size": ess, "divergences": divergences},
+            draws=draws,
+        )
+
+    def _sample(self, classical: GapcFit) -> dict[str, Array]:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            logging.getLogger("pytensor").setLevel(logging.ERROR)
+            import arviz
+            import nutpie
+
+            model, start = _model(classical)
+            compiled = nutpie.compile_pymc_model(model, initial_points=start, jitter_rvs=set())
+            trace = nutpie.sample(
+                compiled,
+                draws=self.draws,
+                tune=self.tune,
+                chains=self.chains,
+                seed=self.seed,
+                progress_bar=False,
+                save_warmup=False,
+            )
+            draws = {
+                name: trace.posterior[name].to_numpy() for name in _DIMENSIONS if name in trace.posterior
+            }
+            draws["diverging"] = trace.sample_stats["diverging"].to_numpy()
+            posterior = _arviz(draws, classical.population)
+            r_hat, ess = arviz.rhat(posterior), arviz.ess(posterior)
+        draws["r_hat"] = np.max([r_hat[name].max() for name in r_hat.data_vars])
+        draws["ess"] = np.min([ess[name].min() for name in ess.data_vars])
+        return draws
+
+
+def _model(classical: GapcFit) -> tuple[Any, dict[str, Any]]:
+    """The centred form, and the maximum-likelihood fit to start its chains from."""
+    import pymc as pm
+
+    family, terms = classical.family, classical.terms
+    n, years = family.cells.shape
+    seen = np.flatnonzero(np.isfinite(terms.kt[0]))
+    index = np.interp(np.arange(years), seen, terms.kt[0, seen])
+    start = {
+        "ax": terms.ax + terms.bx[0] * index.mean(),
+        "tilt": terms.bx[0] - 1 / n,
+        "kt": index - index.mean(),
+        "drift": np.diff(index).mean(),
+        "sigma": max(np.diff(index).std(), 1e-3),
+    }
+    with pm.Model() as model:
+        ax = pm.Normal("ax", -4, 10, shape=n)
+        bx = pm.Deterministic("bx", 1 / n + pm.ZeroSumNormal("tilt", 2 / n, shape=n))
+        kt = pm.ZeroSumNormal("kt", 100.0 * n, shape=years)
+        step = pm.Normal.dist(pm.Normal("drift", 0, n / 10), pm.HalfNormal("sigma", n / 10))
+        pm.Potential("walk", pm.logp(step, kt[1:] - kt[:-1]).sum())
+        eta = ax[:, None] + bx[:, None] * kt[None, :]
+        # Log-likelihoods up to a constant. Written out, they allow HMD's fractional deaths and empty cells.
+        if family.counted:
+            crude = family.response
+            pm.Potential(
+                "deaths",
+                (family.deaths * (eta - crude) - family.exposures * pm.math.exp(eta) + family.deaths).sum(),
+            )
+        else:
+            noise = pm.HalfNormal("noise", 1)
+            squares = (family.cells * (family.response - eta) ** 2).sum()
+            pm.Potential("rates", -squares / (2 * noise**2) - int(family.cells.sum()) * pm.math.log(noise))
+            start["noise"] = max(np.nanstd((family.response - terms.eta())[family.cells]), 1e-4)
+    return model, start

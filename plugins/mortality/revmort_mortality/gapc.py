@@ -1,0 +1,207 @@
+"""Generalised age-period-cohort models: declare a predictor and get fitting and forecasting."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar, Literal
+
+import attrs
+import numpy as np
+
+from revmort import (
+    Array,
+    Likelihood,
+    MortalityFit,
+    MortalityModel,
+    OptionError,
+    Population,
+    RevmortError,
+    option,
+    warn,
+)
+from revmort_mortality.predictor import Family, Fitter, Predictor, Terms, cohort_index
+from revmort_mortality.trend import Trend, arima, random_walk
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class GapcFit(MortalityFit):
+    terms: Terms
+    family: Family
+    trend: Trend
+    #: Forecasts the cohort effect from the last cohort that was fitted, `cohorts_known` - 1.
+    cohort_trend: Trend | None
+    cohorts_known: int
+    #: Added to the predictor at each age, to start from the observed rates.
+    jump: Array
+    drift_uncertainty: bool
+
+    def central(self, years: int) -> Array:
+        """Hazards (ages, years) with every future shock at zero."""
+        cohorts = None if self.cohort_trend is None else self.cohort_trend.mean[0, :, None]
+        hazards = self._hazards(*self._every_cell(years), self.trend.mean[:, :years, None], cohorts)
+        return hazards.reshape(-1, years)
+
+    def simulate(self, years: int, paths: int, rng: np.random.Generator) -> Array:
+        return self.simulate_cells(*self._every_cell(years), years, paths, rng).reshape(paths, -1, years)
+
+    def simulate_cells(
+        self, rows: np.ndarray, columns: np.ndarray, years: int, paths: int, rng: np.random.Generator
+    ) -> Array:
+        kt = self.trend.simulate(years, paths, rng, self.drift_uncertainty)
+        cohorts = None
+        if self.cohort_trend is not None:
+            cohorts = self.cohort_trend.simulate(
+                len(self.terms.gc) - self.cohorts_known + years, paths, rng.spawn(1)[0]
+            )[0]
+        return self._hazards(rows, columns, kt, cohorts)
+
+    def _every_cell(self, years: int) -> tuple[np.ndarray, np.ndarray]:
+        return np.divmod(np.arange(len(self.terms.ax) * years), years)
+
+    def _hazards(self, rows: np.ndarray, columns: np.ndarray, kt: Array, cohorts: Array | None) -> Array:
+        terms = self.terms
+        eta = terms.bx[0, rows, None] * kt[0, columns]
+        eta += (terms.ax + self.jump)[rows, None]
+        for bx, index in zip(terms.bx[1:], kt[1:], strict=True):
+            eta += bx[rows, None] * index[columns]
+        if cohorts is not None:
+            known = np.broadcast_to(
+                terms.gc[: self.cohorts_known, None], (self.cohorts_known, cohorts.shape[1])
+            )
+            eta += terms.b0[rows, None] * np.concatenate([known, cohorts])[len(terms.gc) + columns - rows]
+        return self.family.hazards(eta, self.family.floor[rows]).T
+
+
+@attrs.frozen(kw_only=True)
+class Gapc(MortalityModel):
+    """A parent for models of this family. A subclass needs a `name` and a `predictor`."""
+
+    #: The link that `method = "auto"` means.
+    link: ClassVar[Literal["log", "logit"]] = "log"
+
+    method: Literal["auto", "poisson", "binomial", "svd", "least-squares"] = option(
+        "auto",
+        'Poisson fits log m and binomial logit q, to counts. "svd" and "least-squares" both minimise squared errors '
+        'in the model\'s link. "auto" uses counts where there are any.',
+    )
+    forecast: Literal["random-walk", "arima"] = option(
+        "random-walk", "How the period indices are projected, with drift."
+    )
+    order: tuple[int, int, int] | None = option(
+        None, "ARIMA's (p, d, q). Default: chosen by AIC, with d = 1.", at_least=0, at_most=5
+    )
+    drift_uncertainty: bool = option(False, "Draw the drift from its sampling distribution on each path.")
+    trend_years: tuple[int, int] | None = option(
+        None, "The years that the trend is estimated from. Default: all."
+    )
+    jump_off: Literal["fitted", "observed"] = option(
+        "fitted", "Which of the last year's rates forecasts start from."
+    )
+    clip: int = option(0, "Leave out this many cohorts at each end, which have few cells.", at_least=0)
+    max_iterations: int = option(200, "Where the fitter gives up.", at_least=1, at_most=100_000)
+
+    def __attrs_post_init__(self) -> None:
+        if self.order is not None and self.forecast != "arima":
+            raise OptionError("order", 'it applies to ARIMA. Add forecast = "arima", or remove it.')
+
+    @abstractmethod
+    def predictor(self, ages: Array) -> Predictor:
+        """The model's terms at these ages."""
+
+    def floor(self, population: Population) -> Array | None:
+        """A hazard by age that is added to the modelled one."""
+        return None
+
+    def adjusted(self, terms: Terms, family: Family) -> Terms:
+        """A second stage of estimation, if the model has one."""
+        return terms
+
+    def forecast_cohorts(self, gc: Array) -> Trend:
+        return arima(gc[None], np.ones(len(gc), bool), (1, 1, 0))
+
+    def likelihood(self, population: Population) -> Likelihood:
+        if self.method == "poisson" or self.method == "binomial":
+            return self.method
+        if self.method == "auto" and population.has_counts:
+            return "binomial" if self.link == "logit" else "poisson"
+        return "gaussian-logit" if self.link == "logit" else "gaussian"
+
+    def fit(self, population: Population) -> GapcFit:
+        born = cohort_index(*population.rates.shape)
+        cells = population.observed & (born >= self.clip) & (born <= born.max() - self.clip)
+        family = Family(population, self.likelihood(population), cells, self.floor(population))
+        fitter = Fitter(self.predictor(population.ages.astype(float)), family)
+        terms = self.adjusted(fitter.identified(fitter.solve(fitter.start(), self.max_iterations)), family)
+        if not fitter.years_seen[-1]:
+            raise RevmortError(
+                f"{population.years[-1]} has no usable rates. Stop before it with years = [first, last]."
+            )
+        first, last = self.trend_years or (population.years[0], population.years[-1])
+        if not population.years[0] <= first < min(last, population.years[-1]):
+            raise RevmortError(
+                f"trend_years must start within the fitted years, {population.years[0]} to {population.years[-1]}."
+            )
+        window = (population.years >= first) & (population.years <= last)
+        trend = (
+            random_walk(terms.kt, window)
+            if self.forecast == "random-walk"
+            else arima(terms.kt, window, self.order)
+        )
+        parameters: dict[str, Any] = {"ax": terms.ax} if fitter.predictor.age else {}
+        parameters |= {"bx": terms.bx.squeeze(), "kt": terms.kt.squeeze(), **trend.parameters}
+        seen = np.flatnonzero(fitter.cohorts_seen)
+        cohort_trend = None
+        if fitter.predictor.cohort is not None:
+            cohort_trend = self.forecast_cohorts(terms.gc[seen[0] : seen[-1] + 1])
+            parameters["gc"] = np.where(fitter.cohorts_seen, terms.gc, np.nan)
+        eta = terms.eta()
+        jump = (
+            np.zeros(len(eta))
+            if self.jump_off == "fitted"
+            else family.link(population.rates)[:, -1] - eta[:, -1]
+        )
+        if not np.isfinite(jump).all():
+            age = population.ages[np.argmin(np.isfinite(jump))]
+            raise RevmortError(
+                f'age {age} has no usable rate in {population.years[-1]} to start from. Use jump_off = "fitted".'
+            )
+        fit = GapcFit(
+            population=population,
+            parameters=parameters,
+            fitted=family.hazards(eta, family.floor),
+            likelihood=family.likelihood,
+            free_parameters=fitter.free_parameters(terms),
+            cells=family.cells,
+            terms=terms,
+            family=family,
+            trend=trend,
+            cohort_trend=cohort_trend,
+            cohorts_known=int(seen[-1]) + 1,
+            jump=jump,
+            drift_uncertainty=self.drift_uncertainty,
+        )
+        _warn_of_reversal(fit)
+        return fit
+
+
+def _warn_of_reversal(fit: GapcFit) -> None:
+    """Period and cohort trends that cancel in the data need not cancel in the forecast."""
+    assert fit.fitted is not None
+    past = np.log(fit.fitted[:, fit.family.cells.any(axis=0)])
+    rise = np.mean(np.log(fit.central(20)[:, -1]) - past[:, -1])
+    if rise > 0.02 and np.mean(past[:, -1] - past[:, 0]) < 0:
+        warn(
+            f"Death rates fell over the data, but are forecast to rise by {np.expm1(rise):.0%} in 20 years. "
+            "Check it with `revmort backtest`, and try other years or trend_years."
+        )
+
+
+@attrs.frozen(kw_only=True)
+class CohortModel(Gapc):
+    """A parent for models with a cohort effect."""
+
+    clip: int = option(3, "Leave out this many cohorts at each end, which have few cells.", at_least=0)
+    cohort_order: tuple[int, int, int] = option(
+        (1, 1, 0), "The ARIMA order for cohorts not yet seen.", at_least=0, at_most=5
+    )
+
+    def forecast_cohorts(self, gc: Array) -> Trend:
+        return arima(gc[None], np.ones(len(gc), bool), self.cohort_order)
