@@ -1,0 +1,30 @@
+"""revmort's economic scenario generators, curves and house price indices."""
+
+from revmort import hookimpl
+from revmort_economy.curves import SpotTable, Svensson, Vasicek
+from revmort_economy.deflator import Deflator
+from revmort_economy.gbm import Black76, Gbm
+from revmort_economy.given_history import GivenHistory
+from revmort_economy.hybrid import Hybrid
+from revmort_economy.scenario_file import ScenarioFile
+from revmort_economy.var import Var
+from revmort_economy.varx import Varx
+
+__all__ = [
+    "Black76",
+    "Deflator",
+    "Gbm",
+    "GivenHistory",
+    "Hybrid",
+    "ScenarioFile",
+    "SpotTable",
+    "Svensson",
+    "Var",
+    "Varx",
+    "Vasicek",
+]
+
+
+@hookimpl
+def revmort_models() -> list[type]:
+    return [Var, Varx, Gbm, Black76, GivenHistory, ScenarioFile]

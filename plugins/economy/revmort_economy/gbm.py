@@ -1,0 +1,183 @@
+"""Lognormal house prices: simulated, and in closed form."""
+
+from typing import ClassVar, Literal
+
+import attrs
+import numpy as np
+
+from revmort import (
+    Array,
+    EconomicScenarioGenerator,
+    EconomyFit,
+    Grid,
+    History,
+    RevmortError,
+    Scenarios,
+    accumulate,
+    option,
+    rate_option,
+    warn,
+)
+from revmort_economy.curves import Integral, SpotTable, Svensson, Vasicek, forward_rates, integral_of
+
+_CURVE = 'A flat rate, or a table with `model = "table"` or `"svensson"`'
+
+
+def _on_curve(integral: Integral, grid: Grid, series: dict[str, Array]) -> Scenarios:
+    def curve(step: int, maturities: Array) -> Array:
+        now = np.array([step * grid.dt])
+        return np.exp(integral(now) - integral(now + maturities))
+
+    return Scenarios(grid, series, curve)
+
+
+def _steady(grid: Grid, rental_yield: float, inflation: float | None) -> dict[str, Array]:
+    series = {"rental_yield": np.full(grid.steps + 1, rental_yield)}
+    return series if inflation is None else series | {"cpi": np.exp(inflation * grid.times)}
+
+
+def _provided(inflation: float | None) -> frozenset[str]:
+    return frozenset(
+        {"house_price", "short_rate", "rental_yield", "yield_curve", *(() if inflation is None else ("cpi",))}
+    )
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class GbmFit(EconomyFit):
+    model: "Gbm"
+    volatility: float
+    growth: float | None
+    rates: Integral | Vasicek
+
+    def simulate(self, grid: Grid, paths: int, rng: np.random.Generator) -> Scenarios:
+        rates, dt = self.rates, grid.dt
+        normals = np.ascontiguousarray(rng.standard_normal((grid.steps, paths)).T)
+        if isinstance(rates, Vasicek):
+            own = rng.spawn(1)[0].standard_normal((grid.steps, paths)).T
+            short_rate = rates.rates(
+                rates.correlation * normals + np.sqrt(1 - rates.correlation**2) * own, dt
+            )
+        else:
+            short_rate = forward_rates(rates, grid.times, dt)[None]
+        drift = short_rate[:, :-1] - self.model.rental_yield if self.growth is None else self.growth
+        house = np.exp(
+            accumulate(drift - self.volatility**2 / 2 + self.volatility / np.sqrt(dt) * normals, dt)
+        )
+        series = {
+            "house_price": house,
+            "short_rate": short_rate,
+            **_steady(grid, self.model.rental_yield, self.model.inflation),
+        }
+        if isinstance(rates, Vasicek):
+            return Scenarios(
+                grid, series, lambda step, maturities: rates.bond_prices(short_rate[:, step], maturities, dt)
+            )
+        return _on_curve(rates, grid, series)
+
+
+@attrs.frozen(kw_only=True)
+class Gbm(EconomicScenarioGenerator):
+    """House prices as geometric Brownian motion.
+
+    dH / H = (r - rental_yield) dt + volatility dW        risk-neutral
+    dH / H = growth dt + volatility dW                    real-world, once `growth` is given
+    """
+
+    name: ClassVar[str] = "gbm"
+    source: ClassVar[str] = "The Portuguese study, section 3.2.3"
+
+    volatility: float | Literal["fitted"] = option(
+        help='Yearly volatility of house prices. "fitted" takes that of yearly changes in the house_price series.',
+        at_least=0,
+        at_most=1,
+    )
+    rate: float | SpotTable | Svensson | Vasicek = rate_option(
+        help=f'The risk-free rate. {_CURVE} or `"vasicek"`.'
+    )
+    rental_yield: float = rate_option(0.0, "The net rental yield, or deferment rate.")
+    growth: float | Literal["fitted"] | None = rate_option(None, "Yearly growth of the expected house price.")
+    inflation: float | None = rate_option(None, "Steady inflation, which provides `cpi`.")
+
+    @classmethod
+    def example(cls) -> "Gbm":
+        return cls(
+            volatility=0.13,
+            rate=Vasicek(start=0.02, mean=0.04, speed=0.2, volatility=0.01),
+            rental_yield=0.01,
+        )
+
+    def fit(self, history: History) -> GbmFit:
+        volatility, growth = self.volatility, self.growth
+        if isinstance(volatility, str) or isinstance(growth, str):
+            prices, m = history.frame(["house_price"])["house_price"].to_numpy(), history.steps_per_year
+            if len(prices) <= 3 * m or prices.min() <= 0:
+                raise RevmortError(
+                    '"fitted" needs over three years of positive house prices. Give numbers instead.'
+                )
+            yearly = np.log(prices[m:] / prices[:-m])
+            if isinstance(volatility, str):
+                volatility = float(yearly.std(ddof=1))
+                warn(
+                    f"The fitted volatility, {volatility:.1%}, is that of an index. A single house is riskier: see house_volatility."
+                )
+            if isinstance(growth, str):
+                growth = float(yearly.mean()) + volatility**2 / 2
+        return GbmFit(
+            provides=_provided(self.inflation),
+            basis="risk-neutral" if growth is None else "real-world",
+            parameters={"volatility": volatility} | ({} if growth is None else {"continuous_growth": growth}),
+            model=self,
+            volatility=volatility,
+            growth=growth,
+            rates=self.rate
+            if isinstance(self.rate, Vasicek)
+            else integral_of(self.rate, history.compounding),
+        )
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Black76Fit(EconomyFit):
+    model: "Black76"
+    integral: Integral
+
+    def simulate(self, grid: Grid, paths: int, rng: np.random.Generator) -> Scenarios:
+        series = {
+            "house_price": np.exp(self.integral(grid.times) - self.model.deferment_rate * grid.times),
+            "house_variance": self.model.volatility**2 * grid.times,
+            "short_rate": forward_rates(self.integral, grid.times, grid.dt),
+        }
+        return _on_curve(
+            self.integral, grid, series | _steady(grid, self.model.deferment_rate, self.model.inflation)
+        )
+
+
+@attrs.frozen(kw_only=True)
+class Black76(EconomicScenarioGenerator):
+    """The guarantee as a sum of Black-76 puts, with no economic simulation: the UK's deferment-rate basis.
+
+        put(T) = exp(-r T) [K N(-d2) - F N(-d1)],   F = (1 - sale_cost) H exp((r - deferment_rate) T)
+
+    K is the balance at settlement. It gives prices, and no VaR.
+    """
+
+    name: ClassVar[str] = "black-76"
+    source: ClassVar[str] = "The Portuguese study, section 3.2.3"
+
+    volatility: float = option(help="Yearly volatility of the house.", at_least=0, at_most=1)
+    rate: float | SpotTable | Svensson = rate_option(help=f"The risk-free rate. {_CURVE}.")
+    deferment_rate: float = rate_option(0.0, "The net rental yield.")
+    inflation: float | None = rate_option(None, "Steady inflation, which provides `cpi`.")
+
+    @classmethod
+    def example(cls) -> "Black76":
+        return cls(volatility=0.13, rate=0.015, deferment_rate=0.01)
+
+    def fit(self, history: History) -> Black76Fit:
+        integral = integral_of(self.rate, history.compounding)
+        return Black76Fit(
+            provides=_provided(self.inflation),
+            basis="risk-neutral",
+            has_tails=False,
+            model=self,
+            integral=integral,
+        )

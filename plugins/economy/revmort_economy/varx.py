@@ -1,0 +1,210 @@
+"""Regional and property-type indices, driven by another generator's aggregate index."""
+
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from revmort import (
+    Array,
+    EconomicScenarioGenerator,
+    EconomyFit,
+    Grid,
+    History,
+    OptionError,
+    RevmortError,
+    Scenarios,
+    data_option,
+    fit_economy,
+    option,
+    read_indices,
+    read_series,
+    suggest,
+    warn,
+)
+from revmort_economy.autoregression import Process
+from revmort_economy.gbm import Gbm
+from revmort_economy.hybrid import Hybrid
+from revmort_economy.shocks import Normal
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class VarxFit(EconomyFit):
+    base: EconomyFit
+    names: list[str]
+    process: Process
+    #: Each region's response to aggregate growth.
+    exposure: Array
+    shocks: Normal
+    #: A single house's log variance about its index: at once, and for each year.
+    own_variance: tuple[float, float] | None
+
+    def simulate(self, grid: Grid, paths: int, rng: np.random.Generator) -> Scenarios:
+        scenarios = self.base.simulate(grid, paths, rng)
+        growth = np.diff(np.log(scenarios["house_price"])).T[:, None]
+        regional = self.process.run(
+            self.shocks.draw(grid.steps, paths, rng.spawn(1)[0]) + self.exposure[:, None] * growth
+        )
+        regional[0] = 0
+        levels = np.exp(np.cumsum(regional, axis=0))
+        series = scenarios.series | {
+            f"house_price:{name}": levels[:, i].T for i, name in enumerate(self.names)
+        }
+        if self.own_variance is not None:
+            series["house_variance"] = (
+                series.get("house_variance", 0.0)
+                + self.own_variance[0] * (grid.times > 0)
+                + self.own_variance[1] * grid.times
+            )
+        return attrs.evolve(scenarios, series=series)
+
+
+@attrs.frozen(kw_only=True)
+class Varx(EconomicScenarioGenerator):
+    """Adds an index for each region or type of house to another generator. The borrower names a `region`.
+
+        g(t) = kappa + Phi g(t-1) + B G(t) + e(t),   g regional and G aggregate log growth
+
+    On a market-consistent base, each region instead moves one for one with the aggregate, plus a martingale with
+    the long-run covariance of e.
+    """
+
+    name: ClassVar[str] = "varx"
+    source: ClassVar[str] = "Shao, Hanewald and Sherris (2013)"
+
+    base: EconomicScenarioGenerator = option(
+        help="The label of the generator that drives it, or that generator's table."
+    )
+    regions: pd.DataFrame | None = data_option(
+        read_indices, None, "A file of regional indices, wide or long."
+    )
+    aggregate: str | None = option(None, "Which of them is the aggregate. Default: the study's house_price.")
+    only: tuple[str, ...] = option((), "The regions to model. Default: all.")
+    hybrid: Hybrid | None = option(None, "Or build the indices, and the risk of a single house, from sales.")
+    single_house: bool = option(
+        True, "With `hybrid`: whether to add the variance of a house about its index."
+    )
+    cross_lags: bool = option(False, "Whether a region also depends on the others' last growth.")
+
+    def __attrs_post_init__(self) -> None:
+        if (self.regions is None) == (self.hybrid is None):
+            raise OptionError("", "give either `regions` or `hybrid`.")
+
+    @classmethod
+    def example(cls) -> "Varx":
+        growth = np.random.default_rng(0).normal(0.01, 0.02, (80, 3))
+        growth[:, 1:] += growth[:, :1]
+        dates = pd.date_range("1990", periods=80, freq="QS", name="date")
+        regions = pd.DataFrame(np.exp(growth.cumsum(axis=0)), dates, ["all", "north", "south"])
+        return cls(base=Gbm(volatility=0.1, rate=0.03, growth=0.03), regions=regions, aggregate="all")
+
+    def fit(self, history: History) -> VarxFit:
+        levels, aggregate, parameters = self._indices(history)
+        if "house_price" not in history.series:
+            m, steps = history.steps_per_year, aggregate.index.to_numpy()
+            dates = pd.to_datetime({"year": steps // m, "month": steps % m * 12 // m + 1, "day": 1})
+            own = read_series(pd.DataFrame({"date": dates, "house_price": aggregate.to_numpy()}))
+            history = attrs.evolve(history, series={**history.series, "house_price": own})
+        base = fit_economy(self.base, history)
+        for name in (name for name in self.only if name not in levels):
+            raise OptionError("only", f"there is no region '{name}'. {suggest(name, levels)}")
+        levels = levels[list(self.only)] if self.only else levels
+        both = pd.concat([levels, aggregate], axis=1, join="inner").to_numpy()
+        if levels.shape[1] == 0 or both.min(initial=1) <= 0:
+            raise RevmortError(
+                "it needs at least one regional index, with values above zero. Check `regions`, or add `by` to `hybrid`."
+            )
+        process, exposure, covariance = self._estimate(np.diff(np.log(both), axis=0), list(levels))
+        table = pd.DataFrame(
+            {
+                "region": list(levels),
+                "kappa": process.intercept,
+                "phi": np.diag(process.coefficients),
+                "B": exposure,
+            }
+        )
+        table["residual sd"] = np.sqrt(np.diag(covariance))
+        parameters |= {
+            "regions": list(levels),
+            "kappa": process.intercept,
+            "phi": process.coefficients,
+            "B": exposure,
+            "covariance": covariance,
+        }
+        if base.basis != "real-world":
+            warn(
+                "Its base is market-consistent, so the regions keep their fitted long-run variance but not their fitted drift."
+            )
+            inverse = np.linalg.inv(process.pull)
+            covariance = inverse @ covariance @ inverse.T
+            process, exposure = (
+                Process(-np.diag(covariance) / 2, 0 * process.coefficients, process.state),
+                np.ones(process.size),
+            )
+        single = self.hybrid is not None and self.single_house
+        return VarxFit(
+            provides=base.provides | {f"house_price:{name}" for name in levels},
+            basis=base.basis,
+            as_of=base.as_of,
+            max_paths=base.max_paths,
+            has_tails=base.has_tails,
+            parameters=parameters,
+            diagnostics={"regions": table},
+            base=base,
+            names=list(levels),
+            process=process,
+            exposure=exposure,
+            shocks=Normal.of(covariance),
+            own_variance=(parameters["house_noise_variance"], parameters["house_volatility"] ** 2)
+            if single
+            else None,
+        )
+
+    def _indices(self, history: History) -> tuple[pd.DataFrame, pd.Series, dict[str, Any]]:
+        """Regional and aggregate levels by step, and what the hybrid model learned."""
+        if self.hybrid is not None:
+            fit = self.hybrid.fit(history)
+            found = {
+                "house_noise_variance": fit.noise,
+                "house_volatility": fit.volatility,
+                "house_effect_sd": fit.house_effect_sd,
+            }
+            found |= {
+                "sale_error_sd": fit.sale_error_sd,
+                "aggregate_index": fit.indices["aggregate"].to_numpy(),
+                **fit.coefficients,
+            }
+            return fit.indices.drop(columns="aggregate"), fit.indices["aggregate"], found
+        assert self.regions is not None
+        levels = pd.DataFrame({name: history.at_step(self.regions[name]) for name in self.regions})
+        if self.aggregate is None:
+            aggregate = history.frame(["house_price"])["house_price"]
+            same = [name for name in levels if (levels[name] / aggregate).std() < 1e-9]
+            return levels.drop(columns=same), aggregate, {}
+        if self.aggregate not in levels:
+            raise OptionError(
+                "aggregate", f"there is no index '{self.aggregate}'. {suggest(self.aggregate, levels)}"
+            )
+        return levels.drop(columns=self.aggregate), levels[self.aggregate], {}
+
+    def _estimate(self, growth: Array, names: list[str]) -> tuple[Process, Array, Array]:
+        """Least squares on growth (steps, regions + the aggregate)."""
+        k = len(names)
+        size = 2 + (k if self.cross_lags else 1)
+        if len(growth) < size + 6:
+            raise RevmortError(
+                f"the indices share only {len(growth) + 1} dates with the aggregate. Use longer ones."
+            )
+        beta, residuals = np.zeros((k, 2 + k)), np.empty((len(growth) - 1, k))
+        design = np.column_stack([np.ones(len(growth) - 1), growth[1:, -1], growth[:-1, :k]])
+        for i in range(k):
+            used = np.arange(2 + k) if self.cross_lags else np.array([0, 1, 2 + i])
+            beta[i, used] = np.linalg.lstsq(design[:, used], growth[1:, i], rcond=None)[0]
+            residuals[:, i] = growth[1:, i] - design @ beta[i]
+        process = Process(beta[:, 0], beta[:, 2:], growth[-1, :k])
+        if process.largest_root >= 1:
+            raise RevmortError(
+                f"the regional model is explosive (root {process.largest_root:.3f}). Turn cross_lags off, or use `only`."
+            )
+        return process, beta[:, 1], residuals.T @ residuals / (len(residuals) - size)
