@@ -1,0 +1,40 @@
+"""revmort's contracts."""
+
+from revmort import hookimpl
+from revmort_contracts.annuities import ReverseAnnuity, TermReverseMortgage
+from revmort_contracts.crossover_insurance import CrossoverInsurance
+from revmort_contracts.hecm import Hecm
+from revmort_contracts.home_reversion import HomeReversion
+from revmort_contracts.ico import Ico
+from revmort_contracts.income_stream import IncomeStream
+from revmort_contracts.line_of_credit import LineOfCredit
+from revmort_contracts.loan import Loan
+from revmort_contracts.lump_sum import LumpSum
+
+__all__ = [
+    "CrossoverInsurance",
+    "Hecm",
+    "HomeReversion",
+    "Ico",
+    "IncomeStream",
+    "LineOfCredit",
+    "Loan",
+    "LumpSum",
+    "ReverseAnnuity",
+    "TermReverseMortgage",
+]
+
+
+@hookimpl
+def revmort_models() -> list[type]:
+    return [
+        LumpSum,
+        IncomeStream,
+        LineOfCredit,
+        HomeReversion,
+        ReverseAnnuity,
+        TermReverseMortgage,
+        Ico,
+        CrossoverInsurance,
+        Hecm,
+    ]

@@ -1,0 +1,206 @@
+"""Life annuities bought with a share of the house, with Marciniuk's yearly recalculation."""
+
+from typing import ClassVar, Literal, Self
+
+import attrs
+import numpy as np
+
+from revmort import (
+    Array,
+    Case,
+    Cashflows,
+    OptionError,
+    Pricer,
+    RevmortError,
+    option,
+    rate_option,
+    solved_field,
+    with_terms,
+)
+from revmort_contracts.loan import Loan, OnAHouse, indexed, within
+
+Basis = Literal["rates", "house", "mortality"]
+
+
+def _instalments(in_force: Array, discount: Array, steps_per_year: int, per_year: int) -> Array:
+    """The value at each step's start of its instalments of 1 a year. `discount` is over each step.
+
+    Those that fall due inside a step are weighted by survival and discount up to their dates.
+    """
+    steps = in_force.shape[1]
+    step, offset = np.divmod(np.arange(per_year) * steps_per_year, per_year)
+    staying = np.divide(
+        in_force[:, 1:], in_force[:, :-1], out=np.zeros_like(in_force[:, 1:]), where=in_force[:, :-1] > 0
+    )
+    carried = np.pad(staying, ((0, 0), (0, 1))) * discount if offset.any() else np.ones((1, steps))
+    values = np.zeros(carried.shape)
+    for first, part in zip(step, offset / per_year, strict=True):
+        values[:, first::steps_per_year] += carried[:, first::steps_per_year] ** part / per_year
+    return values
+
+
+@attrs.frozen(kw_only=True, slots=False)
+class LifeAnnuity(OnAHouse):
+    """An income for life or for a term, paid while the contract runs."""
+
+    share: float = option(0.5, "The share of the house's value that buys the annuity.", above=0, at_most=1)
+    indexation: float | Literal["cpi"] = rate_option(0.0, 'The rise on each anniversary, or "cpi".')
+    assumed_inflation: float | None = rate_option(
+        None, 'With "cpi": the rise assumed in sizing it. Default: the simulated one.'
+    )
+    payments_per_year: int = option(1, "Payments a year, each in advance.", at_least=1, at_most=52)
+    recalculate: tuple[Basis, ...] = option(
+        (), 'What each anniversary takes afresh: any of "rates", "house" and "mortality".'
+    )
+    income: float | None = option(None, "The first year's total, in place of sizing it.", at_least=0)
+    expected_in_force: Array | None = solved_field()
+
+    @property
+    def years(self) -> int | None:
+        return None
+
+    def needs(self) -> set[str]:
+        needs = super().needs() | ({"cpi"} if self.indexation == "cpi" else set())
+        return needs | ({"yield_curve"} if self.recalculate else set())
+
+    def size(self, pricer: Pricer) -> Self:
+        super().size(pricer)
+        borrower = pricer.borrower
+        if self.recalculate:
+            if borrower.years_in_force or self.income is not None:
+                raise OptionError(
+                    "recalculate",
+                    "it sizes the income itself, from the contract's start. Remove `income` and years_in_force.",
+                )
+            if self.indexation == "cpi" and self.assumed_inflation is None:
+                raise OptionError(
+                    "assumed_inflation", "a recalculated annuity that follows CPI needs it. Give a rate."
+                )
+            return with_terms(self, expected_in_force=pricer.expect(lambda case: case.in_force)[None])
+        if self.income is not None:
+            return self
+        if borrower.balance is not None:
+            raise RevmortError("an annuity already in payment cannot be sized again. Give its `income`.")
+        assumed = self.indexation == "cpi" and self.assumed_inflation is not None
+        trial = with_terms(self, indexation=self.assumed_inflation) if assumed else self
+        capital = self.share * borrower.house_value
+        found = pricer.find(
+            trial,
+            "income",
+            {"advance": 1},
+            target=capital,
+            between=(0, 400 * capital),
+            otherwise="no payment falls due. Lengthen the term.",
+        )
+        return with_terms(found, indexation=self.indexation)
+
+    def annuity(self, case: Case) -> tuple[Array, Array]:
+        """The yearly rate of payment in each step, and the value at each step's start of its payments."""
+        grid = case.grid
+        over_step = np.exp(-case.at_start(case.scenarios["short_rate"]) * grid.dt)
+        if self.recalculate:
+            level = self._recalculated(case)
+        elif self.income is None:
+            raise RevmortError(
+                "the annuity has not been sized. Give `income`, or value the contract through a study."
+            )
+        else:
+            level = self.income * indexed(case, self.indexation)
+        level = level * within(
+            case, None if self.years is None else self.years - case.borrower.years_in_force
+        )
+        return level, level * _instalments(
+            case.in_force, over_step, grid.steps_per_year, self.payments_per_year
+        )
+
+    def _recalculated(self, case: Case) -> Array:
+        """Each year, the capital left is spread over the annuity that remains. It earns interest and no mortality credit."""
+        grid, m = case.grid, case.grid.steps_per_year
+        assert self.expected_in_force is not None
+        steps = grid.steps if self.years is None else min(grid.steps, self.years * m)
+        growth = self.assumed_inflation if isinstance(self.indexation, str) else self.indexation
+        times = grid.times[: steps + 1]
+        first_curve = case.scenarios.bond_prices(0, times)
+        level = np.zeros((case.paths, grid.steps))
+        accumulation, paid = np.ones(case.paths), np.zeros(case.paths)
+        for year, now in enumerate(range(0, steps, m)):
+            left = steps - now
+            if "rates" in self.recalculate:
+                curve = case.scenarios.bond_prices(now, times[: left + 1])
+            else:
+                curve = first_curve[:, now:] / first_curve[:, [now]]
+            table = (
+                case.period_in_force(year)
+                if "mortality" in self.recalculate
+                else self.expected_in_force[:, now:]
+            )
+            alive = np.pad(table / np.maximum(table[:, :1], 1e-300), ((0, 0), (0, 1)))[:, : left + 1]
+            over_step = np.pad(curve[:, 1:] / curve[:, :-1], ((0, 0), (0, 1)))
+            due = _instalments(alive, over_step, m, self.payments_per_year) * curve
+            annuity = np.sum(
+                (due * alive)[:, :left] * np.exp((growth or 0.0) * (np.arange(left) // m)), axis=1
+            )
+            house = case.house[:, now] if "house" in self.recalculate else case.borrower.house_value
+            # A fall in the house can use the capital up. Payments then stop; nothing is asked back.
+            capital = np.maximum(self.share * house * accumulation - paid, 0)
+            income = np.divide(capital, annuity, out=np.zeros(case.paths), where=annuity > 0)
+            level[:, now : now + m] = income[:, None]
+            certain = _instalments(np.ones((1, left + 1)), over_step, m, self.payments_per_year) * curve
+            one_year = curve[:, min(m, left)]
+            accumulation, paid = (
+                accumulation / one_year,
+                (paid + income * certain[:, : min(m, left)].sum(axis=1)) / one_year,
+            )
+        return level
+
+
+@attrs.frozen(kw_only=True)
+class ReverseAnnuity(LifeAnnuity):
+    """The house passes to the provider in return for an income for life.
+
+        first year's income = share x house / sum of (1/m) growth(k/m) discount(k/m) in-force(k/m)
+
+    There is no debt, so the NNEG is 0.
+    """
+
+    name: ClassVar[str] = "reverse-annuity"
+    source: ClassVar[str] = "Marciniuk, section 2.1"
+
+    share_sold: float = option(1.0, "The share of the house that the provider gets.", above=0, at_most=1)
+
+    def cashflows(self, case: Case) -> Cashflows:
+        level, payments = self.annuity(case)
+        return Cashflows(
+            in_force={"advance": payments},
+            on_exit={"proceeds": lambda: self.share_sold * case.proceeds(self.sale_cost)},
+            net={"proceeds": 1, "advance": -1},
+            payment=float(level[:, 0].mean()),
+            income=level * case.grid.dt,
+            equity=lambda: (1 - self.share_sold) * (1 - self.sale_cost) * case.at_start(case.house),
+        )
+
+
+@attrs.frozen(kw_only=True)
+class TermReverseMortgage(LifeAnnuity, Loan):
+    """A loan paid out as a life annuity for a term. The debt rolls up until the borrower leaves.
+
+    first year's income = share x house / sum, over the term, of (1/m) growth(k/m) discount(k/m) in-force(k/m)
+    """
+
+    name: ClassVar[str] = "term-reverse-mortgage"
+    source: ClassVar[str] = "Marciniuk, section 2.1"
+
+    term: int = option(10, "Years of payments.", at_least=1)
+
+    @property
+    def years(self) -> int:
+        return self.term
+
+    def advances(self, case: Case) -> Array:
+        return self.annuity(case)[1]
+
+    def cashflows(self, case: Case) -> Cashflows:
+        level, payments = self.annuity(case)
+        return attrs.evolve(
+            self.lending(case, payments), payment=float(level[:, 0].mean()), income=level * case.grid.dt
+        )

@@ -1,0 +1,70 @@
+"""The reverse mortgage paid as an income."""
+
+from typing import ClassVar, Literal, Self
+
+import attrs
+
+from revmort import Array, Case, OptionError, Pricer, RevmortError, option, rate_option
+from revmort_contracts.loan import LTV_HELP, Loan, at_outset, indexed, ltv_at, within
+
+
+@attrs.frozen(kw_only=True)
+class IncomeStream(Loan):
+    """An income paid at the start of each step, each instalment accruing from its own date.
+
+        initial advance + E[sum of in-force x discount x income(t)] = ltv x house
+
+    `payment` is the first year's income, without the initial advance.
+    """
+
+    name: ClassVar[str] = "income-stream"
+    source: ClassVar[str] = "The Portuguese study, section 3.2.2"
+
+    ltv: float | dict[int, float] = option(
+        0.3, f"The lump sum that the advances are worth. {LTV_HELP}", at_least=0, at_most=1
+    )
+    income: float | None = option(
+        None, "The first year's income, in place of sizing it from `ltv`.", at_least=0
+    )
+    indexation: float | Literal["cpi"] = rate_option(0.0, 'The rise on each anniversary, or "cpi".')
+    term: float | None = option(None, "Years of income. Default: for life.", above=0)
+    initial_advance: float = option(
+        0.0, "A share of the house paid at once, as part of `ltv`.", at_least=0, at_most=1
+    )
+
+    def needs(self) -> set[str]:
+        return super().needs() | ({"cpi"} if self.indexation == "cpi" else set())
+
+    def size(self, pricer: Pricer) -> Self:
+        super().size(pricer)
+        if self.income is not None:
+            return self
+        borrower = pricer.borrower
+        total = ltv_at(self.ltv, borrower.youngest) * borrower.house_value
+        if borrower.balance is None and self.initial_advance * borrower.house_value > total:
+            raise OptionError(
+                "initial_advance", "it is more than `ltv`, which includes it. Lower it, or raise `ltv`."
+            )
+        return pricer.find(
+            self,
+            "income",
+            {"advance": 1},
+            target=total,
+            between=(0, 13 * total),
+            otherwise="no income is worth this `ltv`. Lengthen `term`.",
+        )
+
+    def payment(self, case: Case) -> float:
+        return float(self._income(case)[0, : case.grid.steps_per_year].sum())
+
+    def _income(self, case: Case) -> Array:
+        if self.income is None:
+            raise RevmortError(
+                "the income has not been sized. Give `income`, or value the contract through a study."
+            )
+        left = None if self.term is None else self.term - case.borrower.years_in_force
+        return self.income * case.grid.dt * indexed(case, self.indexation) * within(case, left)
+
+    def advances(self, case: Case) -> Array:
+        initial = self.initial_advance * case.borrower.house_value if case.borrower.balance is None else 0.0
+        return self._income(case) + at_outset(case, initial)
