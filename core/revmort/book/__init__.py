@@ -1,0 +1,1 @@
+"""Valuing a whole book of loans on shared paths."""

@@ -1,0 +1,177 @@
+"""`revmort.portfolio`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from revmort import limits
+from revmort.analysis.results import Results, Variation
+from revmort.book.tape import Tape
+from revmort.book.tasks import runner
+from revmort.book.valuation import Book
+from revmort.borrower import Borrower
+from revmort.engine.grid_run import check_size, combinations, paths_needed, stressed, value_all
+from revmort.engine.lives import population_for
+from revmort.engine.simulation import Cell
+from revmort.engine.valuation import Reporting, Valuation
+from revmort.engine.workspace import Workspace, check_needs
+from revmort.errors import RevmortError, in_file, listing, suggest
+from revmort.hashing import fingerprint
+from revmort.options import continuous, with_terms
+from revmort.scenarios import REGION
+from revmort.study import Study, StudyLike, as_study
+
+#: The contract label of a book whose tape names each loan's product.
+MIXED = "by product"
+
+
+def portfolio(
+    study: StudyLike,
+    tape: Any,
+    *,
+    changes: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    skip_bad_rows: bool = False,
+    by: Sequence[str] = (),
+    loan_by_loan: bool = False,
+) -> Results:
+    """Value a book under every combination of the study's models, and under its stresses.
+
+    `tape` is a file, a DataFrame, or a table of reading keys such as `{"file": ..., "unit": "percent"}`.
+    `by` names columns that will be wanted for `breakdown`, so that a wrong name is refused before the work.
+    `loan_by_loan` turns the sorting method off, to check it.
+    """
+    study = as_study(study, changes)
+    with in_file(study.file):
+        study.require("mortality", "economy", "contract")
+        check_size(study)
+    keys = dict(tape) if isinstance(tape, Mapping) else {"file": tape}
+    read = Tape(keys.pop("file", None), keys)
+    for column in (column for column in by if column not in read.loans):
+        raise RevmortError(
+            f"{read.name}: there is no column '{column}' to break down by. {suggest(column, read.loans)}"
+        )
+    workspace = Workspace()
+    workspace.note_data(study)
+    _check_rows(read, study, workspace)
+    loans, skipped = read.split(skip_bad_rows)
+    loans = loans.reset_index()
+    workspace.note(f"{read.name}: {message}" for message in read.reading.warnings)
+    workspace.note(
+        [f"{len(skipped):,} bad row(s) of {read.name} were left out: {listing(skipped['row'])}."]
+        * bool(len(skipped))
+    )
+    workspace.note(["A book's sweeps are not run; use [stress.LABEL] or --set."] * bool(study.sweep))
+    workspace.note(
+        ['A book\'s VaR is that of a pool; risk = "loan" does not apply.'] * (study.risk == "loan")
+    )
+    valued = loans.assign(product=loans["product"].replace("", next(iter(study.contract))))
+    if study.compounding == "annual":
+        valued = valued.assign(rate=np.log1p(valued["rate"]), margin=np.log1p(valued["margin"]))
+    mixed = bool((loans["product"] != "").any())
+    wanted = [c | {"contract": MIXED} if mixed else c for c in combinations(study)]
+    wanted = list({tuple(c.values()): c for c in wanted}.values())
+    limits.check(
+        len(wanted) * len(loans), limits.PATH_VALUES, "loans x grid cells", "Use fewer models at a time."
+    )
+    how, books = Reporting(study.levels, "pool", study.compounding), {}
+
+    def base(cell: Cell, labels: dict[str, str]) -> Valuation:
+        own = valued if mixed else valued.assign(product=labels["contract"])
+        contracts = {
+            p: continuous(c, study.compounding)
+            for p, c in study.contract.items()
+            if (own["product"] == p).any()
+        }
+        for contract in contracts.values():
+            check_needs(contract, cell.market, labels["economy"])
+        book = Book(cell, own, contracts, run, loan_by_loan)
+        if study.stress:
+            books[tuple(labels.values())] = book
+        return book.value(labels, how)
+
+    def shocked(cell: Cell, labels: dict[str, str]) -> Valuation:
+        return books[tuple(labels.values())].under(cell).value(labels, how)
+
+    borrowers, variations = _extremes(loans), []
+    with runner(workers, scheduler) as run, in_file(study.file):
+        while True:
+            valuations, failures = value_all(workspace, study, wanted, borrowers, base, check_contracts=False)
+            if (needed := paths_needed(study, valuations, workspace)) is None:
+                break
+            study = with_terms(study, paths=needed)
+        for label, stress in study.stress.items():
+            outcome = value_all(
+                workspace, stressed(study, stress), [v.labels for v in valuations], borrowers, shocked, False
+            )
+            variations.append(Variation.of({"stress": label}, valuations, *outcome))
+        results = Results.of(study, workspace, valuations, failures, stresses=variations)
+    hashes = read.reading.files or {"tape": fingerprint(loans)}
+    return attrs.evolve(results, tape=loans, skipped=skipped, tape_hashes=hashes)
+
+
+def _check_rows(tape: Tape, study: Study, workspace: Workspace) -> None:
+    """Flag the rows that this study cannot value."""
+    loans = tape.loans
+    for age, sex in (("age", "sex"), ("age2", "sex2")):
+        ages = loans[age].to_numpy()
+        tape.flag(
+            (ages >= study.max_age) & (ages <= 129), f"{age} {{}} is not below max_age, {study.max_age}", ages
+        )
+        for value in sorted(set(loans[sex]) - {"", "?"}):
+            firsts = []
+            for model in study.mortality.values():
+                try:
+                    firsts.append(
+                        population_for(model, study.data.mortality, value, study.start_year).ages[0]
+                    )
+                except RevmortError:
+                    continue  # It is reported when the model is fitted.
+            first = max(firsts, default=0)
+            tape.flag(
+                (loans[sex] == value) & (ages >= 0) & (ages < first),
+                f"{age} {{}} is below the mortality table, which starts at {first}",
+                ages,
+            )
+    products = loans["product"].to_numpy()
+    if (products != "").any():
+        allowed = [*study.contract, *([""] if len(study.contract) == 1 else [])]
+        tape.flag(
+            ~loans["product"].isin(allowed),
+            f"product '{{}}' is not one of the study's contracts ({listing(study.contract)})",
+            products,
+        )
+    for label in study.economy:
+        try:
+            known = [
+                name.removeprefix(REGION)
+                for name in workspace.market(study, label)[0].provides
+                if name.startswith(REGION)
+            ]
+        except RevmortError:
+            continue
+        if known:
+            tape.flag(
+                ~loans["region"].isin([*known, ""]),
+                f"region '{{}}' is not in economy.{label} ({listing(sorted(known), 5)})",
+                loans["region"].to_numpy(),
+            )
+
+
+def _extremes(loans: pd.DataFrame) -> list[Borrower]:
+    """Stand-ins for the youngest and oldest of each sex, in each region, against which the models are checked."""
+    lives = pd.concat(
+        [loans[["age", "sex"]], loans[["age2", "sex2"]].set_axis(["age", "sex"], axis=1)]
+    ).dropna()
+    ends = [
+        (age, sex) for sex, part in lives.groupby("sex") for age in (part["age"].min(), part["age"].max())
+    ]
+    return [
+        Borrower(age=age, sex=sex, house_value=1, region=region or None)
+        for age, sex in ends
+        for region in loans["region"].unique()
+    ]
