@@ -1,0 +1,218 @@
+"""`revmort.backtest`: rolling-origin forecasts, scored against what happened."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from revmort import progress
+from revmort.analysis.fits import sexes_of
+from revmort.engine.lives import Projection, population_for
+from revmort.engine.markets import OVERLAYS, fit_economy
+from revmort.errors import RevmortError, collecting, in_file, warn
+from revmort.grid import Array, Grid
+from revmort.history import History
+from revmort.options import continuous, with_terms
+from revmort.population import Population
+from revmort.streams import stream
+from revmort.study import Study, StudyLike, as_study
+
+#: The fewest years that a model is fitted to.
+_TRAINING = 10
+
+#: For each origin: draws (paths, ..., years ahead), and what happened (..., years ahead).
+Forecasts = Iterator[tuple[int, Array, Array]]
+
+
+def backtest(
+    study: StudyLike, *, changes: Mapping[str, Any] | None = None, detail: bool = False
+) -> pd.DataFrame:
+    """Score each mortality model on log death rates, and each generator on log house prices and on rates.
+
+    `bias` is forecast less actual, and `rank` is by CRPS, on the same cells for all models. With `detail` there is
+    a row for each origin and year ahead. A model that cannot be tested is named in a warning.
+    """
+    study = as_study(study, changes)
+    with in_file(study.file), collecting() as messages:
+        scores = backtest_scores(study)
+        if scores.empty:
+            raise RevmortError(
+                " ".join(messages)
+                or "there is nothing to backtest. Add models with data, and backtest.origins above 0."
+            )
+    for message in messages:
+        warn(message)
+    return scores if detail else ranked(scores)
+
+
+def backtest_scores(study: Study) -> pd.DataFrame:
+    rows = []
+    for kind, label, target, forecasts in (*_mortality_tests(study), *_economy_tests(study)):
+        progress.report(f"Backtesting {label} ({target})")
+        try:
+            with collecting():
+                own = [
+                    {"kind": kind, "model": label, "target": target, **row}
+                    for row in _scores(forecasts(), study.backtest.interval)
+                ]
+            rows += own
+        except RevmortError as error:
+            warn(f"{kind}.{label}: No backtest: {error}")
+    return pd.DataFrame(rows)
+
+
+def ranked(scores: pd.DataFrame) -> pd.DataFrame:
+    groups = scores.assign(rmse=scores["rmse"] ** 2).groupby(["kind", "target", "model"], sort=False)
+    table = (
+        groups[["bias", "mae", "rmse", "crps", "coverage"]]
+        .mean()
+        .assign(origins=groups["origin"].nunique())
+        .reset_index()
+    )
+    table["rmse"] **= 0.5
+    table["rank"] = table.groupby(["kind", "target"])["crps"].rank(method="min").astype(int)
+    return table.sort_values(["kind", "target", "rank"], ascending=[False, True, True], ignore_index=True)
+
+
+def crps(draws: Array, actual: Array) -> Array:
+    """E|X - y| - E|X - X'| / 2 for draws along the first axis."""
+    n = len(draws)
+    spread = np.tensordot(2 * np.arange(n) - n + 1, np.sort(draws, axis=0), axes=1) / max(n * (n - 1), 1)
+    return np.abs(draws - actual).mean(axis=0) - spread
+
+
+def _scores(forecasts: Forecasts, interval: float) -> Iterator[dict[str, Any]]:
+    for origin, draws, actual in forecasts:
+        for ahead in range(actual.shape[-1]):
+            seen = np.atleast_1d(np.isfinite(actual[..., ahead]))
+            x, y = draws[..., ahead].reshape(len(draws), -1)[:, seen], np.atleast_1d(actual[..., ahead])[seen]
+            if seen.any():
+                low, middle, high = np.quantile(x, [(1 - interval) / 2, 0.5, (1 + interval) / 2], axis=0)
+                error = middle - y
+                yield {
+                    "origin": origin,
+                    "ahead": ahead + 1,
+                    "bias": error.mean(),
+                    "mae": np.abs(error).mean(),
+                    "rmse": np.sqrt(np.mean(error**2)),
+                    "crps": crps(x, y).mean(),
+                    "coverage": np.mean((low <= y) & (y <= high)),
+                }
+
+
+def _origins(study: Study, first: int, last: int, per_year: int = 1) -> list[int]:
+    plan = study.backtest
+    origins = [last - (plan.horizon + i * plan.spacing) * per_year for i in range(plan.origins)]
+    origins = [origin for origin in origins if origin - first + 1 >= _TRAINING * per_year]
+    if not origins:
+        raise RevmortError(
+            f"it needs {_TRAINING + plan.horizon} years of data. Use more, or a shorter backtest.horizon."
+        )
+    return origins
+
+
+Tests = Iterator[tuple[str, str, str, Callable[[], Forecasts]]]
+
+
+def _mortality_tests(study: Study) -> Tests:
+    by_sex: dict[str, dict[str, Population]] = {}
+    for label, model in study.mortality.items() if study.backtest.origins else ():
+        for sex in sexes_of(study, label, False):
+            try:
+                population = population_for(model, study.data.mortality, sex, study.start_year)
+                _origins(study, population.years[0], population.years[-1])
+                by_sex.setdefault(sex, {})[label] = population
+            except RevmortError as error:
+                warn(f"mortality.{label}: No backtest: {error}")
+    for sex, populations in by_sex.items():
+        for label in populations:
+            yield (
+                "mortality",
+                label,
+                f"ln m, {sex}",
+                lambda label=label, all=populations: _mortality_forecasts(study, label, all),
+            )  # type: ignore[misc]
+
+
+def _mortality_forecasts(study: Study, label: str, populations: dict[str, Population]) -> Forecasts:
+    model, own = (
+        with_terms(continuous(study.mortality[label], study.compounding), factor=1.0),
+        populations[label],
+    )
+    ages = (max(p.ages[0] for p in populations.values()), min(p.ages[-1] for p in populations.values()))
+    first, last = (
+        max(p.years[0] for p in populations.values()),
+        min(p.years[-1] for p in populations.values()),
+    )
+    horizon = study.backtest.horizon
+    for origin in _origins(study, first, last):
+        window = (origin + 1, origin + horizon)
+        test = own.select(ages, window)
+        # Every model is scored on the cells that all of them have.
+        scored = np.all([p.select(ages, window).rates > 0 for p in populations.values()], axis=0)
+        known = own.years[own.observed.any(axis=0) & (own.years <= origin)]
+        projection = Projection.of(model, own.select(years=(known[0], known[-1])), study.seed)
+        cell_ages, cell_years = test.ages.repeat(horizon), np.tile(test.years, len(test.ages))
+        hazards = projection.hazards(
+            cell_ages, cell_years, window[1], study.backtest.paths, stream(study.seed, "mortality", 0)
+        )
+        hazards = np.broadcast_to(hazards, (study.backtest.paths, len(cell_ages))).reshape(
+            study.backtest.paths, -1, horizon
+        )
+        if test.has_counts:
+            # What is observed carries Poisson noise, so the forecast of it must too.
+            exposures = np.where(scored, test.counts()[1], 1.0)
+            hazards = (
+                np.maximum(stream(study.seed, "backtest", 0).poisson(hazards * exposures), 0.5) / exposures
+            )
+        with np.errstate(divide="ignore"):
+            yield (
+                int(origin),
+                np.log(np.maximum(hazards, 1e-12)),
+                np.log(np.where(scored, test.rates, np.nan)),
+            )
+
+
+def _economy_tests(study: Study) -> Tests:
+    history = study.history
+    names = [name for name in history.series if name in ("house_price", "short_rate", "mortgage_rate")]
+    for label in study.economy if study.backtest.origins else ():
+        runs: dict[int, Any] = {}
+        for name in names:
+            target = "ln house_price" if name == "house_price" else name
+            yield (
+                "economy",
+                label,
+                target,
+                lambda label=label, name=name, runs=runs: _economy_forecasts(
+                    study, history, label, name, runs
+                ),
+            )  # type: ignore[misc]
+
+
+def _economy_forecasts(
+    study: Study, history: History, label: str, name: str, runs: dict[int, Any]
+) -> Forecasts:
+    m, horizon = study.steps_per_year, study.backtest.horizon
+    model = with_terms(continuous(study.economy[label], study.compounding), **dict.fromkeys(OVERLAYS, 0.0))
+    observed = history.frame(n for n in history.series if not n.startswith("yield_"))[name]
+    for origin in _origins(study, observed.index[0], observed.index[-1], m):
+        if origin not in runs:
+            fit = fit_economy(model, attrs.evolve(history, end=int(origin)))
+            if fit.max_paths or not fit.has_tails:
+                raise RevmortError("it replays given paths, or has none, and so makes no forecasts.")
+            if fit.as_of is not None and round(fit.as_of * m) != origin + 1:
+                raise RevmortError("its `years` end before the forecast origins. Remove `years` to test it.")
+            runs[origin] = fit.simulate(
+                Grid(horizon * m, m, origin // m), study.backtest.paths, stream(study.seed, "economy", 0)
+            )
+        if name in runs[origin]:
+            draws, actual = (
+                runs[origin][name][:, m::m],
+                observed.loc[origin + m * np.arange(1, horizon + 1)].to_numpy(),
+            )
+            if name == "house_price":
+                draws, actual = np.log(draws), np.log(actual / observed.loc[origin])
+            yield int(origin // m), draws, actual

@@ -1,0 +1,88 @@
+"""Differences from a baseline, and the split of model risk."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from revmort.engine.risk import Estimate
+from revmort.engine.valuation import Valuation
+
+COMPARED = ("payment", "nneg", "premium", "epv", "var", "cvar")
+FACTORS = ("mortality", "termination", "economy")
+
+
+def changes(valuation: Valuation, baseline: Valuation | None) -> dict[str, float | None]:
+    """Each figure's change from the baseline, with a paired standard error where they share their paths."""
+    row: dict[str, float | None] = {}
+    for name in COMPARED:
+        own, other = valuation.estimates.get(name), baseline.estimates.get(name) if baseline else None
+        row |= {f"{name}_change": None, f"{name}_change_se": None}
+        if own is not None and other is not None:
+            row[f"{name}_change"] = own.value - other.value
+            if len(own.influence) == len(other.influence) and own.antithetic == other.antithetic:
+                row[f"{name}_change_se"] = (own - other).se
+    return row
+
+
+def differences(valuations: Sequence[Valuation], chosen: Mapping[str, str]) -> pd.DataFrame:
+    """Each combination against the baseline models, for the same contract unless the baseline names one."""
+    rows = []
+    for valuation in valuations:
+        wanted = {"contract": valuation.labels["contract"], **chosen}
+        baseline = next((v for v in valuations if wanted.items() <= v.labels.items()), None)
+        if baseline is not None and baseline is not valuation:
+            rows.append(
+                {**valuation.labels, "baseline": " / ".join(baseline.key), **changes(valuation, baseline)}
+            )
+    return pd.DataFrame(rows)
+
+
+def model_risk(valuations: Sequence[Valuation]) -> pd.DataFrame:
+    """For each contract and figure: its range over the models, and the share of its variance that each choice makes."""
+    rows = []
+    for contract in dict.fromkeys(v.labels["contract"] for v in valuations):
+        for figure in COMPARED:
+            own = [v for v in valuations if v.labels["contract"] == contract and figure in v.estimates]
+            if len(own) < 2:
+                continue
+            low, high = min(own, key=lambda v: v[figure]), max(own, key=lambda v: v[figure])
+            if high[figure] - low[figure] > 1e-12 * abs(high[figure]):
+                ends = {
+                    "low": low[figure],
+                    "high": high[figure],
+                    "low_at": " / ".join(low.key[:3]),
+                    "high_at": " / ".join(high.key[:3]),
+                }
+                rows.append({"contract": contract, "figure": figure, **ends, **_split(own, figure)})
+    return pd.DataFrame(rows)
+
+
+def _split(valuations: list[Valuation], figure: str) -> dict[str, Any]:
+    """Analysis of variance. Each sum of squares is reduced by what simulation noise alone would put there."""
+    levels = [list(dict.fromkeys(v.labels[factor] for v in valuations)) for factor in FACTORS]
+    shape = tuple(map(len, levels))
+    if np.prod(shape) != len(valuations):
+        # With cells missing, the split would depend on which they are.
+        return dict.fromkeys((*FACTORS, "interactions", "noise"))
+    ordered = sorted(
+        valuations, key=lambda v: [names.index(v.labels[f]) for f, names in zip(FACTORS, levels, strict=True)]
+    )
+    estimates = [v.estimates[figure] for v in ordered]
+    # Column 0 is the figure and the rest its influence by path, so that one projection serves both.
+    table = np.array([np.append(e.value, e.influence) for e in estimates]).reshape(*shape, -1)
+    table = table - table.mean(axis=(0, 1, 2))
+    parts = {
+        f: np.broadcast_to(table.mean(axis=tuple({0, 1, 2} - {i}), keepdims=True), table.shape)
+        for i, f in enumerate(FACTORS)
+    }
+    parts["interactions"] = table - sum(parts.values())
+    shares = {}
+    for name, part in parts.items():
+        cells = part.reshape(len(ordered), -1)
+        noise = sum(Estimate(0.0, row[1:], estimates[0].antithetic).se ** 2 for row in cells)
+        shares[name] = round(
+            max(float(np.sum(cells[:, 0] ** 2)) - noise, 0.0) / float(np.sum(table[..., 0] ** 2)), 14
+        )
+    return shares | {"noise": max(1 - sum(shares.values()), 0.0)}

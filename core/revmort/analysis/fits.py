@@ -1,0 +1,177 @@
+"""`revmort.fit`: the fitted models of a study, without pricing anything."""
+
+import string
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import pandas as pd
+
+from revmort.analysis.goodness import goodness, residuals
+from revmort.analysis.plain import plain
+from revmort.engine.workspace import Workspace
+from revmort.errors import RevmortError, in_file
+from revmort.interfaces.economy import EconomyFit
+from revmort.interfaces.mortality import MortalityFit
+from revmort.registry import registry
+from revmort.study import Study, StudyLike, as_study
+from revmort.study_file import FORMAT
+
+
+def sexes_of(study: Study, label: str, every: bool) -> list[str]:
+    """The borrower's sexes; and with `every`, or no borrower, all that the model's data holds."""
+    own = list(dict.fromkeys(life.sex for life in study.borrower.lives)) if study.borrower else []
+    data = study.mortality[label].data or study.data.mortality
+    held = [sex for sex in ("female", "male") if data and sex in data.populations]
+    return list(dict.fromkeys([*own, *held] if every or not own else own)) or ["total"]
+
+
+@attrs.frozen(eq=False)
+class Fits:
+    """The plugins' own fit objects: `mortality[label][sex]` and `economy[label]`."""
+
+    study: Study = attrs.field(repr=False)
+    mortality: dict[str, dict[str, MortalityFit]] = attrs.field(repr=False)
+    economy: dict[str, EconomyFit] = attrs.field(repr=False)
+    failures: list[str]
+    _workspace: Workspace = attrs.field(repr=False)
+
+    @classmethod
+    def of(cls, study: Study, workspace: Workspace, every_sex: bool) -> "Fits":
+        fits = cls(study, {}, {}, [], workspace)
+        for label in study.mortality:
+            for sex in sexes_of(study, label, every_sex):
+                try:
+                    fit = workspace.projection(study, label, sex).fit
+                    fits.mortality.setdefault(label, {})[sex] = fit
+                except RevmortError as error:
+                    fits.failures.append(f"{error} ({sex})")
+        for label in study.economy:
+            try:
+                fits.economy[label] = workspace.market(study, label)[0].inner
+            except RevmortError as error:
+                fits.failures.append(str(error))
+        return fits
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self._workspace.warnings, *registry().problems]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Goodness of fit. A `group` shares a likelihood and its cells; `rank`, by BIC, is given only within one."""
+        rows = [
+            {"mortality": label, "sex": sex, **goodness(fit)}
+            for label, by_sex in self.mortality.items()
+            for sex, fit in by_sex.items()
+        ]
+        bases = list(dict.fromkeys(row["basis"] for row in rows if row["basis"]))
+        for row in rows:
+            rivals = [other["bic"] for other in rows if row["basis"] and other["basis"] == row["basis"]]
+            number = bases.index(row["basis"]) if rivals else 0
+            row["group"] = string.ascii_uppercase[number % 26] * (1 + number // 26) if rivals else None
+            row["rank"] = 1 + sum(bic < row["bic"] for bic in rivals) if len(rivals) > 1 else None
+        return pd.DataFrame(rows).drop(columns="basis", errors="ignore")
+
+    def residuals(self, by: str | None = None) -> pd.DataFrame:
+        """Every model's residuals; or their mean and spread by "age", "year" or "cohort"."""
+        frames = [
+            residuals(fit).assign(mortality=label, sex=sex)
+            for label, by_sex in self.mortality.items()
+            for sex, fit in by_sex.items()
+        ]
+        frames = [frame for frame in frames if len(frame)]
+        columns = ["mortality", "sex", "age", "year", "cohort", "residual"]
+        table = pd.concat(frames, ignore_index=True)[columns] if frames else pd.DataFrame(columns=columns)
+        return (
+            table
+            if by is None
+            else table.groupby(["mortality", "sex", by], sort=False)["residual"]
+            .agg(["mean", "std", "count"])
+            .reset_index()
+        )
+
+    def life_expectancy(self) -> pd.DataFrame:
+        from revmort.analysis.life_tables import expectancies
+
+        return expectancies(
+            self.study, self._workspace, {label: list(by_sex) for label, by_sex in self.mortality.items()}
+        )
+
+    def life_tables(self) -> pd.DataFrame:
+        """The period and cohort tables at the start, for every model and sex."""
+        from revmort.analysis.life_tables import table_of
+
+        tables = {
+            (row.mortality, row.sex, kind): table_of(
+                self.study, self._workspace, row.mortality, row.sex, None, None, kind == "cohort", 0.9
+            )
+            for row in self.life_expectancy().itertuples()
+            for kind in ("period", "cohort")
+        }
+        return (
+            pd.concat(tables, names=["mortality", "sex", "table"]).reset_index() if tables else pd.DataFrame()
+        )
+
+    def martingale_tests(self) -> pd.DataFrame:
+        from revmort.analysis.martingale import martingale_table
+
+        return martingale_table(self.study, self._workspace, list(self.economy))
+
+    def to_dict(self) -> dict[str, Any]:
+        mortality: dict[str, Any] = {}
+        for row in self.table.to_dict("records"):
+            label, sex = row.pop("mortality"), row.pop("sex")
+            fit = self.mortality[label][sex]
+            described = {
+                "ages": fit.population.ages,
+                "years": fit.population.years,
+                "parameters": fit.parameters,
+                "diagnostics": fit.diagnostics,
+            }
+            row |= {key: int(row[key]) for key in ("free_parameters", "cells", "rank") if pd.notna(row[key])}
+            mortality.setdefault(label, {})[sex] = row | described
+        economy = {
+            label: {
+                "basis": fit.basis,
+                "provides": sorted(fit.provides),
+                "parameters": fit.parameters,
+                "diagnostics": fit.diagnostics,
+            }
+            for label, fit in self.economy.items()
+        }
+        tables = {"life_expectancy": self.life_expectancy(), "martingale_tests": self.martingale_tests()}
+        return plain(
+            {
+                "format": FORMAT,
+                "mortality": mortality,
+                "economy": economy,
+                **tables,
+                "failures": self.failures,
+                "warnings": self.warnings,
+            }
+        )
+
+    def _repr_html_(self) -> str:
+        return self.table.to_html(index=False, na_rep="")
+
+
+def fit(study: StudyLike, *, changes: Mapping[str, Any] | None = None) -> Fits:
+    """Fit each mortality model to each sex, and each generator. It needs no contract and no borrower."""
+    study = as_study(study, changes)
+    with in_file(study.file):
+        if not study.economy:
+            study.require("mortality")
+        workspace = Workspace()
+        workspace.note_data(study)
+        fits = Fits.of(study, workspace, every_sex=True)
+        if not fits.mortality and not fits.economy:
+            raise RevmortError(
+                "\n".join(
+                    {
+                        failure.rsplit(" (", 1)[0] if failure.endswith("ale)") else failure: 0
+                        for failure in fits.failures
+                    }
+                )
+            )
+        return fits

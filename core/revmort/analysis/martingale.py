@@ -1,0 +1,95 @@
+"""Testing generators that claim to be market-consistent."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from revmort.engine.simulation import Sampling
+from revmort.engine.workspace import Workspace
+from revmort.errors import RevmortError, in_file, warn
+from revmort.grid import Grid
+from revmort.options import quoted
+from revmort.scenarios import REGION
+from revmort.study import Study, StudyLike, as_study
+
+_YEARS = (1, 5, 10, 20, 30, 40)
+
+
+def martingale_test(study: StudyLike) -> pd.DataFrame:
+    """Discounted bonds and the house with its rent reinvested, against today's prices, out to 40 years.
+
+    `z` is the gap in standard errors. `deferment_rate` is the yield implied by the price of deferred possession.
+    Stresses and maintenance drag are left out.
+    """
+    study, workspace = as_study(study), Workspace()
+    with in_file(study.file):
+        table = martingale_table(study, workspace, list(study.economy))
+    for message in workspace.warnings:
+        warn(message)
+    return table
+
+
+def martingale_table(study: Study, workspace: Workspace, labels: list[str]) -> pd.DataFrame:
+    rows = []
+    for label in labels:
+        market, _ = workspace.market(study, label)
+        if market.basis == "real-world":
+            continue
+        m = study.steps_per_year
+        longest = min(40, int(study.max_age - study.borrower.youngest)) if study.borrower else 40
+        years = np.array([year for year in _YEARS if year <= max(longest, 1)])
+        sampling = Sampling(study.seed, min(study.paths, market.max_paths or study.paths), study.antithetic)
+        values = defaultdict(list)
+        try:
+            with workspace.about(f"economy.{label}"):
+                for block in sampling.blocks:
+                    scenarios = sampling.scenarios(market, Grid(years[-1] * m, m, study.start_year), block)
+                    rent = scenarios.growth("rental_yield") if "rental_yield" in scenarios else 1.0
+                    assets = {"bond": 1.0, "deferred": scenarios["house_price"]}
+                    assets |= {
+                        n.replace("_price", ""): v * rent
+                        for n, v in scenarios.series.items()
+                        if n == "house_price" or n.startswith(REGION)
+                    }
+                    for name, asset in assets.items():
+                        values[name].append(
+                            np.broadcast_to(
+                                (scenarios.discount * asset)[:, years * m], (sampling.size(block), len(years))
+                            )
+                        )
+        except RevmortError as error:
+            workspace.note([f"No martingale test: {error}"])
+            continue
+        sample, deferred = (
+            sampling.sample(sampling.blocks),
+            np.concatenate(values.pop("deferred")).mean(axis=0),
+        )
+        # With no curve there is no bond price to test, and with no rent the house has only an implied yield.
+        targets = {
+            "bond": scenarios.bond_prices(0, years.astype(float))[0]
+            if scenarios.curve or scenarios.maturities
+            else np.nan * years
+        }
+        for name, parts in values.items():
+            for i, year in enumerate(years):
+                estimate = sample.mean(np.concatenate(parts)[:, i])
+                expected = (
+                    targets[name][i] if name in targets else 1.0 if "rental_yield" in scenarios else np.nan
+                )
+                z = (estimate.value - expected) / max(estimate.se, 1e-9)
+                implied = (
+                    quoted(-np.log(max(deferred[i], 1e-300)) / year, study.compounding)
+                    if name == "house"
+                    else np.nan
+                )
+                rows.append((label, name, year, expected, estimate.value, estimate.se, z, implied))
+                if abs(z) > 4:
+                    workspace.note(
+                        [
+                            f"economy.{label}: It fails the martingale test for the {name}, so its prices may not be market-consistent."
+                        ]
+                    )
+    return pd.DataFrame(
+        rows, columns=["economy", "asset", "years", "expected", "simulated", "se", "z", "deferment_rate"]
+    )

@@ -1,0 +1,39 @@
+"""`revmort.run` and `revmort.demo`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from revmort.analysis.results import Results, Variation
+from revmort.engine.grid_run import GridRun, check_size, stressed, swept
+from revmort.engine.workspace import Workspace
+from revmort.errors import in_file
+from revmort.study import StudyLike, as_study
+
+
+def run(study: StudyLike, *, changes: Mapping[str, Any] | None = None) -> Results:
+    """Value every combination of a study's models, and then its sweeps and stresses."""
+    study = as_study(study, changes)
+    with in_file(study.file):
+        study.require("borrower", "mortality", "economy", "contract")
+        check_size(study)
+        # A mistake in the sweep is found before any work is done.
+        list(swept(study))
+        workspace = Workspace()
+        workspace.note_data(study)
+        grids = GridRun(workspace)
+        study, base, failures = grids.base(study)
+        sweeps, stresses = [], []
+        for values, varied in swept(study) if base else ():
+            name = {"key": ", ".join(values), "setting": ", ".join(map(str, values.values())), **values}
+            sweeps.append(Variation.of(name, base, *grids.value(varied)))
+        held = {v.key: v.contract for v in base if v.contract is not None}
+        for label, stress in study.stress.items():
+            stresses.append(
+                Variation.of({"stress": label}, base, *grids.value(stressed(study, stress), held))
+            )
+        return Results.of(study, workspace, base, failures, sweeps, stresses)
+
+
+def demo(*, changes: Mapping[str, Any] | None = None) -> Results:
+    """Price one loan under several models, on data that ship with the package."""
+    return run("bundled:demo.toml", changes=changes)

@@ -1,0 +1,107 @@
+"""Printing: results go to standard output; progress and warnings to standard error."""
+
+import contextlib
+import json
+import shutil
+import sys
+import textwrap
+import time
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+from revmort import progress
+from revmort.errors import collecting
+
+if TYPE_CHECKING:
+    from revmort.report.tables import Shown
+
+
+def _width() -> int:
+    return max(min(shutil.get_terminal_size((110, 24)).columns, 120), 40)
+
+
+def say(text: str, indent: str = "", first: str = "") -> None:
+    print(
+        textwrap.fill(
+            " ".join(text.split()),
+            _width(),
+            initial_indent=first,
+            subsequent_indent=indent,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+    )
+
+
+def tell(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def print_warnings(messages: Iterable[str]) -> None:
+    for message in dict.fromkeys(messages):
+        tell(f"Warning: {message}")
+
+
+def print_json(content: Any) -> None:
+    print(json.dumps(content, indent=1, allow_nan=False))
+
+
+def print_tables(tables: Iterable["Shown"]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    for shown in tables:
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        widths = [max(map(len, [name, *shown.frame[name]])) for name in shown.frame]
+        longest = max(range(len(widths)), key=widths.__getitem__)
+        for i, name in enumerate(shown.frame):
+            # Only long prose wraps. A figure is never cut, even if the line runs past the window.
+            room = max(_width() - sum(widths) + widths[i] - 2 * len(widths), 40) if i == longest else None
+            figures = i >= shown.labels and widths[i] <= 40
+            table.add_column(
+                Text(name), justify="right" if figures else "left", max_width=room, overflow="fold"
+            )
+        for row in shown.frame.itertuples(index=False):
+            table.add_row(*map(Text, row))
+        console = Console(width=10_000, highlight=False)
+        console.print(Text(f"\n{shown.title}", style="bold"))
+        console.print(table)
+        if shown.note:
+            say(shown.note)
+
+
+@contextlib.contextmanager
+def working() -> Iterator[None]:
+    """Show progress and then any warnings. Whatever a plugin prints is kept off standard output."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = (
+        SpinnerColumn(),
+        TextColumn("{task.description}", markup=False),
+        BarColumn(20),
+        TimeElapsedColumn(),
+    )
+    live = sys.stderr.isatty()
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    task, last = bar.add_task("Reading", total=None), time.monotonic()
+
+    def listener(doing: str, done: int, total: int, alert: bool) -> None:
+        nonlocal last
+        if alert and live:
+            bar.console.print(doing, markup=False, highlight=False)
+        bar.update(task, description=doing[:70], completed=done, total=total or 1)
+        if not live and time.monotonic() - last > 10:
+            last = time.monotonic()
+            tell(doing + (f" ({done + 1} of {total})" if done < total else ""))
+
+    with (
+        collecting() as messages,
+        progress.listening(listener),
+        contextlib.redirect_stdout(sys.stderr),
+        bar if live else contextlib.nullcontext(),
+    ):
+        yield
+    print_warnings(messages)

@@ -1,0 +1,220 @@
+"""Commands about data and models: inspect, fit, backtest, reproduce and export."""
+
+import shutil
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import revmort
+from revmort.cli.console import print_json, print_tables, print_warnings, say, tell, working
+from revmort.cli.options import (
+    Json,
+    Out,
+    Paths,
+    Plugins,
+    Seed,
+    Sets,
+    StudyFile,
+    changes,
+    check_folder,
+    load_plugins,
+    pairs,
+)
+
+
+def inspect(
+    file: Annotated[
+        Path, Argument(help="A mortality table, series, curve, table of sales, scenario file or tape.")
+    ],
+    sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None,
+    column: Annotated[str | None, Option(help="The series or curve.")] = None,
+    where: Annotated[list[str] | None, Option(metavar="COLUMN=VALUE", help="Keep only these rows.")] = None,
+    sets: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Any other reading key: dates=day-first.")
+    ] = None,
+    json: Json = False,
+    plugin: Plugins = None,
+) -> None:
+    """Show what is understood of a data file, and the lines that put it in a study."""
+    from revmort.analysis.plain import plain
+    from revmort.report.tables import simple
+    from revmort.study_file import FORMAT
+
+    load_plugins(plugin)
+    keys: dict[str, Any] = {
+        "sheet": sheet,
+        "column": column,
+        "where": pairs(where, "--where") or None,
+    } | changes(sets)
+    with working():
+        found = revmort.inspect(file, **{key: value for key, value in keys.items() if value is not None})
+    if json:
+        return print_json(plain({"format": FORMAT, **found.to_dict()}))
+    for name, fact in found.facts.items():
+        say(f"{name}: {fact}", indent="  ")
+    more = len(found.columns) - 40
+    print_tables(
+        simple("Columns", found.columns.head(40), f"And {more} more, which --json lists." * (more > 0))
+    )
+    if found.study:
+        print(f"\nFor a study, with the path made relative to it:\n\n{found.study}")
+
+
+def fit(
+    study: StudyFile,
+    seed: Seed = None,
+    paths: Paths = None,
+    sets: Sets = None,
+    out: Out = None,
+    json: Json = False,
+    plugin: Plugins = None,
+) -> None:
+    """Fit a study's models, and show how well they fit."""
+    from revmort.report.files import write_tables
+    from revmort.report.fit_tables import fit_tables
+
+    load_plugins(plugin)
+    check_folder(out)
+    with working():
+        fits = revmort.fit(study, changes=changes(sets, seed, paths))
+        content = fits.to_dict() if json or out else None
+        shown = [] if json else fit_tables(fits)
+        if out is not None:
+            write_tables(
+                out,
+                "fit",
+                content,
+                {"fits": fits.table, "residuals": fits.residuals(), "life_tables": fits.life_tables()},
+            )
+    print_json(content) if json else print_tables(shown)
+    print_warnings(fits.warnings)
+    for failure in fits.failures:
+        tell(f"Not fitted: {failure}")
+
+
+def backtest(
+    study: StudyFile,
+    horizon: Annotated[int | None, Option(help="Years ahead. Default: 5.")] = None,
+    origins: Annotated[int | None, Option(help="How many forecast origins. Default: 3.")] = None,
+    seed: Seed = None,
+    sets: Sets = None,
+    out: Out = None,
+    json: Json = False,
+    plugin: Plugins = None,
+    paths: Annotated[int | None, Option(help="Paths for each forecast. Default: 1000.")] = None,
+) -> None:
+    """Score each model's forecasts against what happened."""
+    from revmort.analysis.backtests import ranked
+    from revmort.analysis.plain import plain
+    from revmort.report.files import write_tables
+    from revmort.report.fit_tables import backtest_tables
+    from revmort.study_file import FORMAT
+
+    load_plugins(plugin)
+    check_folder(out)
+    plan = {
+        f"backtest.{key}": value
+        for key, value in (("horizon", horizon), ("origins", origins), ("paths", paths))
+        if value is not None
+    }
+    with working():
+        loaded = revmort.Study.load(study, changes(sets, seed) | plan)
+        scores = revmort.backtest(loaded, detail=True)
+    content = plain({"format": FORMAT, "backtests": ranked(scores), "detail": scores})
+    if out is not None:
+        write_tables(out, "backtest", content, {"backtest_ranks": ranked(scores), "backtest_detail": scores})
+    print_json(content) if json else print_tables(backtest_tables(ranked(scores), loaded.backtest.interval))
+
+
+def reproduce(
+    paper: Annotated[
+        str | None, Argument(help="sun-sherris, marciniuk, debon, portugal or shao. Default: all.")
+    ] = None,
+    data: Annotated[
+        Path | None, Option(metavar="DIR", help="A folder with the HMD and GUS files, at any depth.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write the figures, and the studies to copy and change.")
+    ] = None,
+    seed: Seed = None,
+    paths: Paths = None,
+    sets: Sets = None,
+    json: Json = False,
+) -> None:
+    """Set the source papers' figures beside the computed ones."""
+    from revmort.analysis.plain import plain
+    from revmort.data.files import BUNDLED
+    from revmort.papers import PAPERS, chosen
+    from revmort.report.files import write_tables
+    from revmort.storage import staged
+    from revmort.study_file import FORMAT
+
+    check_folder(out)
+    with working():
+        table = revmort.reproduce(paper, data=data, changes=changes(sets, seed, paths))
+    content = plain({"format": FORMAT, "figures": table})
+    if out is not None:
+        write_tables(out, "figures", content, {"figures": table})
+        with staged(out) as stage:
+            for name in (f"{study}.toml" for one in chosen(paper) for study in PAPERS[one].STUDIES):
+                # A copy that is already there may have been edited.
+                if not (out / name).exists():
+                    shutil.copyfile(BUNDLED / name, stage / name)
+    print_json(content) if json else _print_figures(table)
+
+
+def _print_figures(table: Any) -> None:
+    from revmort.report.tables import Shown, number
+
+    for paper, own in table.groupby("paper", sort=False):
+        waiting = own["status"] == "needs data"
+        rows = own[~waiting]
+        if len(rows):
+            frame = rows[["figure"]].assign(
+                **{
+                    name: [
+                        number(v, scale=abs(p) * (1 if t else 1000))
+                        for v, p, t in zip(
+                            rows[name], rows["published"].clip(lower=1), rows["tolerance"], strict=True
+                        )
+                    ]
+                    for name in ("published", "computed")
+                },
+                tolerance=[f"{t:,.4g}" if t < 1000 else f"{t:,.0f}" for t in rows["tolerance"]],
+                status=rows["status"],
+            )
+            print_tables(
+                [Shown(paper, frame.assign(detail=rows["detail"]) if rows["detail"].any() else frame)]
+            )
+        for row in rows[rows["status"] == "differs"].itertuples():
+            say(f"{row.figure} differs. {row.reason}", indent="  ")
+        if waiting.any():
+            print()
+            say(
+                f"{paper}: {waiting.sum()} figure(s) with the status 'needs data'. {own.loc[waiting, 'reason'].iloc[0]}",
+                indent="  ",
+            )
+    print()
+    say(
+        ", ".join(f"{status}: {count}" for status, count in table["status"].value_counts().items())
+        + ". In a direction, 1 is a rise, -1 a fall and 0 no change."
+    )
+
+
+def export(
+    study: StudyFile,
+    file: Annotated[Path, Argument(help="Where to write: .csv, .csv.gz or .parquet.")],
+    economy: Annotated[
+        str | None, Option(metavar="LABEL", help="Which generator, if the study has several.")
+    ] = None,
+    seed: Seed = None,
+    paths: Paths = None,
+    sets: Sets = None,
+    plugin: Plugins = None,
+) -> None:
+    """Write a generator's scenarios in the form that `scenario-file` reads."""
+    load_plugins(plugin)
+    with working():
+        table = revmort.export_scenarios(study, economy, file, changes=changes(sets, seed, paths))
+    say(f"Wrote {table['path'].nunique():,} paths to {file}.")

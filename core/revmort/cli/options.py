@@ -1,0 +1,66 @@
+"""The options that commands share."""
+
+import contextlib
+import os
+import sys
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from revmort.errors import RevmortError
+
+StudyFile = Annotated[Path, Argument(metavar="STUDY", help="A TOML study, or a results.json to repeat.")]
+Seed = Annotated[int | None, Option(help="The seed, in place of the study's.")]
+Paths = Annotated[int | None, Option(help="The number of paths, in place of the study's.")]
+Sets = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a key: borrower.age=75. An empty value removes it."),
+]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Write the results to this folder.")]
+Json = Annotated[bool, Option("--json", help="Print JSON alone.")]
+Plugins = Annotated[
+    list[Path] | None,
+    Option("--plugin", metavar="FILE.py", help="Run this file and use the models it defines."),
+]
+Strict = Annotated[bool, Option("--strict", help="Exit with 2 if any combination could not be valued.")]
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value; or plain text, so that words need no quotes; or None for nothing."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text.strip() or None
+
+
+def pairs(texts: Iterable[str] | None, flag: str = "--set") -> dict[str, str]:
+    for text in texts or ():
+        if "=" not in text.strip("=") + "=" * text.endswith("="):
+            raise RevmortError(f"{flag} {text}: write it as KEY=VALUE.")
+    return {key.strip(): value for key, _, value in (text.partition("=") for text in texts or ())}
+
+
+def changes(sets: Iterable[str] | None, seed: int | None = None, paths: int | None = None) -> dict[str, Any]:
+    given = {key: parse_value(value) for key, value in pairs(sets).items()}
+    return given | {key: value for key, value in (("seed", seed), ("paths", paths)) if value is not None}
+
+
+def load_plugins(files: Iterable[Path] | None) -> None:
+    for file in files or ():
+        from revmort.registry import load_plugin
+
+        with contextlib.redirect_stdout(sys.stderr):
+            load_plugin(file)
+
+
+def check_folder(folder: Path | None) -> None:
+    """Refuse a folder that cannot be written to before the work, not after it."""
+    if folder is not None:
+        nearest = next(
+            path for path in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(path)
+        )
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+            raise RevmortError(f"{folder}: cannot write there. Give --out a folder that you can write to.")

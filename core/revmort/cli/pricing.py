@@ -1,0 +1,283 @@
+"""Commands that price: demo, run, quote and portfolio."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+import revmort
+from revmort.cli.console import print_json, print_tables, print_warnings, say, tell, working
+from revmort.cli.options import (
+    Json,
+    Out,
+    Paths,
+    Plugins,
+    Seed,
+    Sets,
+    Strict,
+    StudyFile,
+    changes,
+    check_folder,
+    load_plugins,
+    pairs,
+    parse_value,
+)
+from revmort.errors import RevmortError
+
+
+def _finish(
+    results: "revmort.Results",
+    json: bool,
+    out: Path | None,
+    by: Sequence[str] = (),
+    brief: bool = False,
+    strict: bool = False,
+) -> None:
+    from revmort.report import tables, words
+
+    if not json:
+        say(words.subject(results))
+        main = tables.main_tables(results)
+        shown = [
+            *main,
+            *tables.schedule_tables(results),
+            *tables.difference_table(results),
+            *tables.model_risk_table(results),
+        ]
+        print_tables(
+            main[:2]
+            if brief
+            else [*shown, *tables.variation_tables(results, True), *tables.book_tables(results, by)]
+        )
+        for paragraph in [*words.answer(results), *filter(None, [results.study.notes])]:
+            print()
+            say(paragraph)
+    if brief and not json:
+        print()
+        for term, meaning in words.GLOSSARY.items():
+            say(f"{term}: {meaning}", indent="  ")
+    print_warnings(results.warnings)
+    failed: dict[str, list[str]] = {}
+    for failure in results.failures:
+        failed.setdefault(failure.error, []).append(" / ".join(failure.labels.values()))
+    for error, names in failed.items():
+        tell(f"Not valued ({names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}): {error}")
+    if out is not None:
+        with working():
+            report = results.save(out, by)
+        tell(f"The report is {report}")
+    if json:
+        print_json(results.to_dict(by))
+    if strict and results.failures:
+        raise Exit(2)
+
+
+def demo(
+    seed: Seed = None,
+    paths: Paths = None,
+    sets: Sets = None,
+    json: Json = False,
+    plugin: Plugins = None,
+    out: Annotated[Path, Option(metavar="DIR", help="Write the report to this folder.")] = Path(
+        "revmort-demo"
+    ),
+) -> None:
+    """Price one loan under several models, on bundled data."""
+    load_plugins(plugin)
+    check_folder(out)
+    with working():
+        results = revmort.demo(changes=changes(sets, seed, paths))
+    _finish(results, json, out, brief=True)
+
+
+def run(
+    study: StudyFile,
+    seed: Seed = None,
+    paths: Paths = None,
+    sets: Sets = None,
+    sweep: Annotated[
+        list[str] | None, Option(metavar="KEY=A,B,C", help="Vary a key over these values.")
+    ] = None,
+    out: Out = None,
+    json: Json = False,
+    plugin: Plugins = None,
+    strict: Strict = False,
+) -> None:
+    """Value every combination of a study's models."""
+    load_plugins(plugin)
+    check_folder(out)
+    with working():
+        loaded = revmort.Study.load(study, changes(sets, seed, paths))
+        lists = {
+            key: parse_value(f"[{text.strip('[]') if text.count('[') == 1 else text}]")
+            for key, text in pairs(sweep, "--sweep").items()
+        }
+        lists = {
+            key: values
+            if isinstance(values, list)
+            else [parse_value(v) for v in values.strip("[]").split(",")]
+            for key, values in lists.items()
+        }
+        results = revmort.run(loaded, changes={"sweep": loaded.sweep | lists} if lists else None)
+    _finish(results, json, out, strict=strict)
+
+
+def portfolio(
+    study: StudyFile,
+    tape: Annotated[
+        Path, Argument(help="A row for each loan: id, age, sex, house_value, balance, rate or margin.")
+    ],
+    by: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="Break the totals down by a column of the tape.")
+    ] = None,
+    workers: Annotated[
+        int | None, Option(help="Threads on this machine. Default: one for each core, up to 8.")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    skip_bad_rows: Annotated[
+        bool, Option("--skip-bad-rows", help="Leave bad rows out, and list them.")
+    ] = False,
+    unit: Annotated[str | None, Option(help="How the tape writes rates: percent or decimal.")] = None,
+    sheet: Annotated[str | None, Option(help="The tape's sheet, in a workbook.")] = None,
+    decimal: Annotated[str | None, Option(help="The tape's decimal mark, where it is ambiguous.")] = None,
+    encoding: Annotated[str | None, Option(help="The tape's text encoding.")] = None,
+    seed: Seed = None,
+    paths: Paths = None,
+    sets: Sets = None,
+    out: Out = None,
+    json: Json = False,
+    plugin: Plugins = None,
+    strict: Strict = False,
+) -> None:
+    """Value a whole book of loans."""
+    load_plugins(plugin)
+    check_folder(out)
+    keys = {"file": tape, "unit": unit, "sheet": sheet, "decimal": decimal, "encoding": encoding}
+    with working():
+        results = revmort.portfolio(
+            study,
+            keys,
+            changes=changes(sets, seed, paths),
+            workers=workers,
+            scheduler=scheduler,
+            skip_bad_rows=skip_bad_rows,
+            by=by or (),
+        )
+    _finish(results, json, out, by or (), strict=strict)
+
+
+def quote(
+    age: Annotated[float, Option(help="The borrower's age.")],
+    sex: Annotated[str, Option(help="female or male.")],
+    house_value: Annotated[float, Option(help="What the house is worth.")],
+    contract: Annotated[
+        str, Option(help="A contract from `revmort plugins`, or a label of --study.")
+    ] = "lump-sum",
+    partner_age: Annotated[float | None, Option(help="A second borrower's age.")] = None,
+    partner_sex: Annotated[str | None, Option(help="A second borrower's sex.")] = None,
+    mortality: Annotated[
+        str | None,
+        Option(metavar="FILE", help='Your own life table; or \'{deaths="...", exposures="..."}\'.'),
+    ] = None,
+    house_prices: Annotated[
+        str | None, Option(metavar="FILE", help='Your own index; or \'{file="...", column="..."}\'.')
+    ] = None,
+    study: Annotated[Path | None, Option(help="Take the data and the first models from this study.")] = None,
+    sets: Annotated[
+        list[str] | None,
+        Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="A term of the contract, ltv=0.4; or a study key, economy.assumed.growth=0.02.",
+        ),
+    ] = None,
+    seed: Seed = None,
+    paths: Paths = None,
+    out: Out = None,
+    json: Json = False,
+    plugin: Plugins = None,
+) -> None:
+    """Show a borrower what a contract means, year by year."""
+    from revmort.report.files import write_tables
+    from revmort.structure import keys_of
+
+    load_plugins(plugin)
+    check_folder(out)
+    if (partner_age is None) != (partner_sex is None):
+        raise RevmortError("a second borrower needs both --partner-age and --partner-sex.")
+    given = changes(sets, seed, paths)
+    terms = {key: value for key, value in given.items() if key.split(".")[0] not in keys_of(revmort.Study)}
+    with working():
+        quoted = revmort.quote(
+            age=age,
+            sex=_sex(sex),
+            house_value=house_value,
+            contract=contract,
+            terms=terms,
+            partner=None if partner_sex is None else {"age": partner_age, "sex": _sex(partner_sex)},
+            mortality=_source(mortality),
+            house_prices=_source(house_prices),
+            study=study,
+            changes={key: value for key, value in given.items() if key not in terms},
+        )
+    print_warnings(quoted.results.warnings)
+    if out is not None:
+        write_tables(out, "quote", quoted.to_dict(), {"quote": quoted.table})
+    print_json(quoted.to_dict()) if json else _print_quote(quoted)
+
+
+def _sex(text: str) -> str:
+    from revmort.data.cells import to_sex
+
+    return to_sex(text) or text
+
+
+def _source(text: str | None) -> Any:
+    return parse_value(text) if text and text.startswith("{") else text
+
+
+def _print_quote(quoted: "revmort.Quote") -> None:
+    import pandas as pd
+
+    from revmort.report.tables import Shown, number, schedule_tables
+
+    table = quoted.table
+    say(f"You would receive {table['income'].iloc[0]:,.0f} in the first year.")
+
+    def amounts(name: str) -> list[str]:
+        return [f"{value:,.0f}" for value in table[name]]
+
+    def ranges(name: str) -> list[str]:
+        return [
+            f"{low} to {high}" * (low != high)
+            for low, high in zip(amounts(f"{name}_low"), amounts(f"{name}_high"), strict=True)
+        ]
+
+    columns = {"year": list(map(str, table.index)), "age": [f"{age:g}" for age in table["age"]]}
+    columns |= {
+        "still running": [number(p, "in_force") for p in table["in_force"]],
+        "income": amounts("income"),
+        "income range": ranges("income"),
+    }
+    columns |= {
+        "balance": amounts("balance"),
+        "house": amounts("house"),
+        "heirs' equity": amounts("equity"),
+        "equity range": ranges("equity"),
+    }
+    note = "Amounts are medians at the start of the year, in the money of the day; 9 paths in 10 fall within the ranges. Equity is after the cost of selling."
+    print_tables(
+        [
+            Shown(
+                "Year by year",
+                pd.DataFrame({name: texts for name, texts in columns.items() if any(texts)}),
+                0,
+                note,
+            ),
+            *schedule_tables(quoted.results),
+        ]
+    )
+    print()
+    for name, text in quoted.assumptions.items():
+        say(f"{name}: {text}", indent="  ")

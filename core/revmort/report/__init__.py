@@ -1,0 +1,1 @@
+"""Results as tables, words, charts, a page and files."""

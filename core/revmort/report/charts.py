@@ -1,0 +1,120 @@
+"""What the plots share: a figure that needs no pyplot, a palette, and user text that stays text."""
+
+import functools
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Callable
+from typing import Any, ParamSpec
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+P = ParamSpec("P")
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart, and then some more.
+COLOURS = [
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#555555",
+    "#882255",
+    "#999933",
+    "#332288",
+]
+_STYLE: Any = {
+    "text.parse_math": False,
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e6e6e6",
+    "axes.edgecolor": "#888888",
+    "legend.frameon": False,
+    "svg.hashsalt": "revmort",
+    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+}
+
+
+class Chart(Figure):
+    """A Figure that a notebook shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png")
+
+
+def render(figure: Figure, format: str) -> bytes:
+    buffer = io.BytesIO()
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        figure.savefig(buffer, format=format, dpi=110, metadata={"Date": None} if format == "svg" else None)
+    return buffer.getvalue()
+
+
+def styled(plot: Callable[P, Figure]) -> Callable[P, Figure]:
+    @functools.wraps(plot)
+    def draw(*args: P.args, **kwargs: P.kwargs) -> Figure:
+        with matplotlib.rc_context(_STYLE):
+            return plot(*args, **kwargs)
+
+    return draw
+
+
+def panels(count: int, columns: int = 2, height: float = 2.9) -> tuple[Figure, list[Any]]:
+    columns = max(1, min(columns, count))
+    rows = max(1, math.ceil(count / columns))
+    figure = Chart(figsize=(9, height * rows + 0.3), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def short(text: object, width: int = 44) -> str:
+    text = str(text)
+    return text if len(text) <= width else text[: width - 1] + "…"
+
+
+def wrapped(text: str, width: int = 48) -> str:
+    return "\n".join(textwrap.wrap(text, width, max_lines=2))
+
+
+def amounts(axis: Any) -> None:
+    def text(value: float, _: int) -> str:
+        for size, unit in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
+            if abs(value) >= size:
+                return f"{value / size:.4g}{unit}"
+        return f"{value:z.4g}"
+
+    axis.set_major_formatter(FuncFormatter(text))
+
+
+def percents(axis: Any) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:z.4g}%"))
+
+
+def fan(axes: Any, x: Any, low: Any, middle: Any, high: Any, label: str, index: int = 0) -> None:
+    colour = COLOURS[index % len(COLOURS)]
+    axes.fill_between(x, low, high, color=colour, alpha=0.16, linewidth=0)
+    axes.plot(x, middle, color=colour, label=short(label))
+
+
+def legend(figure: Figure, axes: Any) -> None:
+    """Below the panels. Labels are passed by hand, because matplotlib hides those that start with an underscore."""
+    artists = [
+        a
+        for a in (*axes.lines, *axes.containers)
+        if not str(a.get_label()).startswith(("_child", "_nolegend", "_container"))
+    ]
+    if artists:
+        figure.legend(
+            artists,
+            [a.get_label() for a in artists],
+            loc="outside lower center",
+            ncols=min(len(artists), 6 if max(len(a.get_label()) for a in artists) < 15 else 3),
+        )

@@ -1,0 +1,119 @@
+"""Plots of fitted models and of backtests."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from revmort.analysis.fits import Fits
+from revmort.analysis.goodness import residuals as residuals_of
+from revmort.report.charts import legend, panels, percents, short, styled, wrapped
+
+
+@styled
+def parameters(fits: Fits) -> Figure:
+    """Every mortality parameter that runs along age, year or cohort."""
+    lines: dict[str, list[tuple[str, str, np.ndarray, np.ndarray]]] = {}
+    for label, by_sex in fits.mortality.items():
+        for sex, fit in by_sex.items():
+            ages, years = fit.population.ages, fit.population.years
+            axes = {
+                "year of birth": np.arange(years[0] - ages[-1], years[-1] - ages[0] + 1),
+                "year": years,
+                "age": ages,
+            }
+            for name, value in fit.parameters.items():
+                array = np.atleast_2d(value)
+                matching = [
+                    axis for axis, x in axes.items() if array.ndim == 2 and array.shape[1] == len(x) > 4
+                ]
+                # With as many ages as years, the name decides: kt runs along time.
+                axis = (
+                    "year"
+                    if "year" in matching and name.endswith("t")
+                    else matching[-1]
+                    if matching
+                    else None
+                )
+                if (
+                    axis
+                    and array.dtype.kind == "f"
+                    and len(array) <= 4
+                    and np.nanmax(np.nanmax(array, 1) - np.nanmin(array, 1)) > 0
+                ):
+                    for i, row in enumerate(array):
+                        if np.nanmax(row) > np.nanmin(row) and not (
+                            name == "bx" and np.allclose(np.diff(row, 3), 0)
+                        ):
+                            lines.setdefault(
+                                f"{short(label, 20)}: {name}{i + 1 if len(array) > 1 else ''}", []
+                            ).append((axis, sex, axes[axis], row))
+    chart, panes = panels(len(lines), 3, 2.0)
+    for ax, (title, curves) in zip(panes, lines.items(), strict=True):
+        for axis, sex, x, y in curves:
+            ax.plot(x, y, label=sex)
+            ax.set(title=title, xlabel=axis)
+            ax.locator_params(axis="x", nbins=4, integer=True)
+    if panes:
+        legend(chart, panes[0])
+    return chart
+
+
+@styled
+def residuals(fits: Fits) -> Figure:
+    """Heat maps of standardised residuals. Diagonal streaks are cohort effects that the model misses."""
+    tables = {
+        f"{short(label, 22)}, {sex}": residuals_of(fit)
+        for label, by_sex in fits.mortality.items()
+        for sex, fit in by_sex.items()
+    }
+    tables = {title: table for title, table in tables.items() if len(table)}
+    chart, axes = panels(len(tables), 3, 2.6)
+    for ax, (title, table) in zip(axes, tables.items(), strict=True):
+        ages, years = (np.arange(table[name].min(), table[name].max() + 1) for name in ("age", "year"))
+        grid = table.pivot(index="age", columns="year", values="residual").reindex(index=ages, columns=years)
+        extent = (years[0] - 0.5, years[-1] + 0.5, ages[0] - 0.5, ages[-1] + 0.5)
+        image = ax.imshow(
+            grid,
+            origin="lower",
+            aspect="auto",
+            extent=extent,
+            cmap="RdBu_r",
+            vmin=-3,
+            vmax=3,
+            interpolation="nearest",
+        )
+        ax.set(title=title, ylabel="age")
+        ax.grid(False)
+    if axes:
+        chart.colorbar(
+            image,
+            ax=axes,
+            location="bottom",
+            aspect=50,
+            shrink=0.6,
+            label="fewer deaths than fitted  <   >  more deaths than fitted",
+        )
+    return chart
+
+
+@styled
+def backtests(scores: pd.DataFrame) -> Figure:
+    """CRPS and interval coverage by years ahead, from `revmort.backtest(study, detail=True)`."""
+    targets = list(dict.fromkeys(scores["target"]))
+    chart, axes = panels(2 * len(targets), height=2.4)
+    for i, target in enumerate(targets):
+        left, right = axes[2 * i : 2 * i + 2]
+        groups = scores[scores["target"] == target].groupby("model", sort=False)
+        for _, own in groups:
+            means = own.groupby("ahead")[["crps", "coverage"]].mean()
+            left.plot(means.index, means["crps"], marker="o", markersize=3)
+            right.plot(means.index, means["coverage"], marker="o", markersize=3)
+        right.legend(
+            right.lines, [short(model, 22) for model, _ in groups], loc="center left", bbox_to_anchor=(1, 0.5)
+        )
+        left.set(title=wrapped(f"{target}: CRPS (lower is better)"), xlabel="years ahead", ylim=(0, None))
+        right.set(title="coverage of the interval", xlabel="years ahead", ylim=(-0.03, 1.03))
+        percents(right.yaxis)
+        for ax in (left, right):
+            ax.locator_params(axis="x", integer=True)
+    return chart

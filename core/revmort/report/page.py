@@ -1,0 +1,183 @@
+"""The self-contained HTML report."""
+
+import base64
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+import jinja2
+import pandas as pd
+
+from revmort import progress
+from revmort.analysis.backtests import ranked
+from revmort.analysis.fits import Fits
+from revmort.analysis.results import Results
+from revmort.catalogue import formula_of
+from revmort.registry import KINDS
+from revmort.report import tables, words
+from revmort.report.fit_tables import backtest_tables, fit_tables
+
+
+@attrs.frozen
+class Section:
+    title: str
+    lead: str = ""
+    #: (description, SVG as base64).
+    charts: Sequence[tuple[str, str]] = ()
+    tables: Sequence[Any] = ()
+    #: Tables folded away until they are asked for.
+    details: Sequence[Any] = ()
+
+
+def _template(name: str) -> jinja2.Template:
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    return jinja2.Environment(
+        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
+    ).get_template(name)
+
+
+def notebook_html(results: Results) -> str:
+    return _template("notebook.html").render(
+        subject=words.subject(results),
+        answer=words.answer(results),
+        tables=tables.main_tables(results)[:2],
+        warnings=_cautions(results),
+    )
+
+
+def _cautions(results: Results) -> list[str]:
+    return list(
+        dict.fromkeys(
+            [f"Not valued, {' / '.join(f.labels.values())}: {f.error}" for f in results.failures]
+            + results.warnings
+        )
+    )
+
+
+def report_html(
+    results: Results, fits: Fits, scores: pd.DataFrame, notes: Sequence[str], by: Sequence[str]
+) -> str:
+    sections = _sections(results, fits, scores, by)
+    record = results.record()
+    models = [
+        {
+            "kind": kind,
+            "label": label,
+            "name": model.name,
+            "formula": formula_of(type(model)),
+            "source": model.source,
+            "options": _options(record["study"][kind][label]),
+        }
+        for kind in KINDS
+        for label, model in getattr(results.study, kind).items()
+    ]
+    settings = {
+        key: value
+        for key, value in record["study"].items()
+        if key not in (*KINDS, "title", "notes", "data") and value != {}
+    }
+    data = {f"economy.{name}": keys for name, keys in record["study"]["data"]["economy"].items()}
+    data |= (
+        {"mortality": record["study"]["data"]["mortality"]} if "mortality" in record["study"]["data"] else {}
+    )
+    return _template("report.html").render(
+        title=results.study.title
+        or ("Valuation of a book" if results.tape is not None else "Equity release valuation"),
+        subject=words.subject(results),
+        answer=words.answer(results),
+        notes=results.study.notes,
+        sections=[section for section in sections if section.charts or section.tables],
+        warnings=list(dict.fromkeys([*_cautions(results), *fits.warnings, *notes])),
+        glossary=words.GLOSSARY,
+        models=models,
+        settings=_options(settings),
+        data={name: _options(keys) for name, keys in data.items()},
+        record=record,
+    )
+
+
+def _options(table: Any) -> str:
+    pairs = table.items() if isinstance(table, dict) else ()
+    return ", ".join(
+        f"{key} = {json.dumps(value, ensure_ascii=False, default=str)}"
+        for key, value in pairs
+        if key != "model" and value not in ([], {})
+    )
+
+
+def _sections(results: Results, fits: Fits, scores: pd.DataFrame, by: Sequence[str]) -> list[Section]:
+    from revmort import plots
+    from revmort.report.charts import render
+
+    def chart(plot: Any, *arguments: Any, when: bool = True) -> list[tuple[str, str]]:
+        if not when:
+            return []
+        progress.report(f"Drawing {plot.__name__}")
+        figure = plot(*arguments)
+        return (
+            [(plot.__doc__.splitlines()[0], base64.b64encode(render(figure, "svg")).decode())]
+            if figure.axes
+            else []
+        )
+
+    book, main = results.tape is not None, tables.main_tables(results)
+    headline = "nneg" if any(v["nneg"] for v in results) else "epv"
+    risk, varied = (
+        results.model_risk(),
+        len(tables.varying(results)) > 1 or tables.varying(results) != ["contract"],
+    )
+    fitted = fit_tables(fits)
+    return [
+        Section(
+            "The comparison",
+            "Every combination runs on the same random numbers. Whiskers are 95% intervals of the simulation.",
+            chart(plots.comparison, results, headline, when=len(results) > 1),
+            main[:2],
+            [*tables.difference_table(results), *main[2:], *tables.schedule_tables(results)],
+        ),
+        Section(
+            "Which assumption moves the price",
+            "",
+            chart(plots.model_risk, results, when=len(risk.dropna()) > 0),
+            tables.model_risk_table(results),
+        ),
+        Section(
+            "Sensitivities and stresses",
+            "",
+            chart(plots.sensitivities, results, headline, when=len(results.sweeps) > 0),
+            tables.variation_tables(results, True),
+            tables.variation_tables(results, False) if varied else (),
+        ),
+        Section(
+            "The book",
+            "Expected amounts, undiscounted.",
+            chart(plots.run_off, results, when=book),
+            tables.book_tables(results, by),
+        ),
+        Section(
+            "The debt against the house",
+            "Medians with 90% bands, for a loan that is still running. A dotted line marks where the medians cross.",
+            chart(plots.crossover, results, when=not book),
+        ),
+        Section(
+            "Losses",
+            "Each path is one future for the economy and for longevity. Individual exits average out within it.",
+            chart(plots.losses, results),
+        ),
+        Section("How long the contract runs", "", chart(plots.survival, results, when=not book)),
+        Section("The economies", "Medians with 90% bands.", chart(plots.scenarios, results)),
+        Section("Fitted models", "", chart(plots.parameters, fits), fitted[:2], fitted[2:]),
+        Section(
+            "Residuals",
+            "A good fit looks like noise. Diagonal streaks are cohort effects that the model misses.",
+            chart(plots.residuals, fits),
+        ),
+        Section(
+            "Backtests",
+            "Each model is fitted to earlier data and scored on the years that followed.",
+            chart(plots.backtests, scores, when=len(scores) > 0),
+            backtest_tables(ranked(scores), results.study.backtest.interval) if len(scores) else (),
+        ),
+    ]

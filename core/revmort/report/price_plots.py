@@ -1,0 +1,257 @@
+"""Plots of a run's results."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from revmort.analysis.comparison import FACTORS
+from revmort.analysis.results import Results
+from revmort.engine.valuation import Valuation
+from revmort.report.charts import COLOURS, amounts, fan, legend, panels, percents, short, styled, wrapped
+from revmort.report.tables import heading, varying
+
+
+def _name(results: Results, valuation: Valuation) -> str:
+    return " / ".join(short(valuation.labels[kind], 24) for kind in varying(results))
+
+
+def _around_baseline(results: Results, *kinds: str) -> list[Valuation]:
+    """The valuations that differ from the baseline in these kinds alone."""
+    fixed = {kind: label for kind, label in results.baseline.labels.items() if kind not in kinds}
+    return [v for v in results if fixed.items() <= v.labels.items()]
+
+
+def _running(valuation: Valuation) -> int:
+    """The years in which the contract has more than a 1% chance of running."""
+    in_force = valuation.exits["in_force"]
+    return max(int((in_force > 0.01 * in_force.iloc[0]).sum()), 2)
+
+
+@styled
+def comparison(results: Results, figure: str = "nneg") -> Figure:
+    """One figure under every combination, with 95% intervals. A panel for each contract."""
+    contracts = list(dict.fromkeys(v.labels["contract"] for v in results if figure in v.estimates))
+    chart, axes = panels(len(contracts), 1, 0.9 + 0.24 * min(len(results) / max(len(contracts), 1), 60))
+    economies = list(results.study.economy)
+    for ax, contract in zip(axes, contracts, strict=True):
+        own = sorted(
+            (v for v in results if v.labels["contract"] == contract and figure in v.estimates),
+            key=lambda v: v[figure],
+        )
+        colours = [COLOURS[economies.index(v.labels["economy"]) % len(COLOURS)] for v in own]
+        ax.barh(
+            range(len(own)),
+            [v[figure] for v in own],
+            0.7,
+            xerr=[1.96 * v.estimates[figure].se for v in own],
+            color=colours,
+            error_kw={"lw": 1},
+        )
+        ax.set_yticks(range(len(own)), [_name(results, v) for v in own])
+        ax.set_title(f"{heading(figure)} of {short(contract)}")
+        ax.grid(axis="y", visible=False)
+        (percents if figure in ("premium", "crossover") else amounts)(ax.xaxis)
+    return chart
+
+
+@styled
+def model_risk(results: Results) -> Figure:
+    """The share of each figure's variance that comes from each choice of model."""
+    table = results.model_risk().dropna()
+    chart, (ax,) = panels(1, height=1.1 + 0.27 * len(table))
+    if len(table):
+        left = np.zeros(len(table))
+        for part, colour in zip((*FACTORS, "interactions", "noise"), (*COLOURS[:4], "#bbbbbb"), strict=True):
+            if part not in FACTORS or part in varying(results):
+                ax.barh(range(len(table)), table[part], 0.7, left=left, color=colour, label=part)
+                left += table[part].to_numpy(float)
+        ax.set_yticks(
+            range(len(table)),
+            [f"{short(row.contract, 24)}: {heading(row.figure)}" for row in table.itertuples()],
+        )
+    ax.set(title="Share of the variance across models", xlim=(0, 1))
+    ax.invert_yaxis()
+    ax.grid(axis="y", visible=False)
+    percents(ax.xaxis)
+    legend(chart, ax)
+    return chart
+
+
+@styled
+def sensitivities(results: Results, figure: str = "nneg") -> Figure:
+    """One figure against each swept key, for the baseline mortality and termination."""
+    table = results.sweeps
+    keys = list(dict.fromkeys(table["key"])) if len(table) else []
+    chart, axes = panels(len(keys))
+    described = results.study.to_dict()
+    for ax, key in zip(axes, keys, strict=True):
+        settings = list(dict.fromkeys(table.loc[table["key"] == key, "setting"]))
+        numeric = pd.to_numeric(pd.Series(settings), errors="coerce").notna().all()
+        own_value = described
+        for part in key.split("."):
+            own_value = own_value.get(part) if isinstance(own_value, dict) else None  # type: ignore[assignment]
+        for valuation in _around_baseline(results, "economy", "contract")[:10]:
+            rows = table[
+                (table["key"] == key)
+                & np.all([table[k] == label for k, label in valuation.labels.items()], axis=0)
+            ]
+            points = [
+                (float(s) if numeric else settings.index(s), y)
+                for s, y in zip(rows["setting"], rows[figure], strict=True)
+            ]
+            points += (
+                [(own_value, valuation[figure])]
+                if numeric and isinstance(own_value, int | float) and figure in valuation.estimates
+                else []
+            )
+            ax.plot(
+                *np.array(sorted(points), float).reshape(-1, 2).T,
+                marker="o",
+                markersize=4,
+                linestyle="-" if numeric else "",
+                label=_name(results, valuation),
+            )
+        if not numeric:
+            ax.set_xticks(range(len(settings)), [short(s, 16) for s in settings], rotation=45, ha="right")
+        ax.set(title=wrapped(key), ylabel=heading(figure))
+        (percents if figure in ("premium", "crossover") else amounts)(ax.yaxis)
+    if axes:
+        legend(chart, axes[0])
+    return chart
+
+
+@styled
+def crossover(results: Results, valuations: Sequence[Valuation] | None = None) -> Figure:
+    """The balance against the house, as medians with 90% bands, and the year that the medians cross."""
+    chosen = list(valuations or _around_baseline(results, "economy", "contract")[:12])
+    chart, axes = panels(len(chosen), 3 if len(chosen) % 3 == 0 else 2)
+    for ax, valuation in zip(axes, chosen, strict=True):
+        paths = valuation.trajectories().iloc[: _running(valuation)]
+        years = paths.index - 1
+        for i, name in enumerate(("house", "balance")):
+            fan(ax, years, *(paths[name, q] for q in (0.05, 0.5, 0.95)), name, i)
+        crossed = np.flatnonzero(paths["balance", 0.5] > paths["house", 0.5])
+        if len(crossed):
+            ax.axvline(years[crossed[0]], color="#555555", linestyle=":")
+        ax.text(
+            0.03, 0.95, f"ends under water: {valuation['crossover']:.1%}", transform=ax.transAxes, va="top"
+        )
+        ax.set(
+            title=wrapped(_name(results, valuation), 32),
+            xlabel="years",
+            ylim=(0, 2 * max(paths["house", 0.5].max(), paths["balance", 0.5].max())),
+        )
+        amounts(ax.yaxis)
+    legend(chart, axes[0])
+    return chart
+
+
+@styled
+def losses(results: Results, valuations: Sequence[Valuation] | None = None) -> Figure:
+    """The distribution of the pool's or the book's loss over paths, with VaR and CVaR."""
+    chosen = [
+        v for v in valuations or _around_baseline(results, "economy", "contract")[:12] if "var" in v.estimates
+    ]
+    chart, axes = panels(len(chosen), 3 if len(chosen) % 3 == 0 else 2, 2.5)
+    for ax, valuation in zip(axes, chosen, strict=True):
+        loss = valuation.paths["loss"].to_numpy()
+        low, high = np.quantile(loss, [0.001, 0.9995])
+        pad = max(1e-6 * abs(high), 1e-9)
+        ax.hist(
+            loss,
+            np.linspace(low - pad, high + pad, 61),
+            weights=np.full(len(loss), 1 / len(loss)),
+            color=COLOURS[0],
+            log=True,
+        )
+        if results.study.risk == "pool" or results.tape is not None:
+            for name, style in (("var", "--"), ("cvar", ":")):
+                ax.axvline(valuation[name], color=COLOURS[1], linestyle=style, label=heading(name))
+        ax.set(
+            title=wrapped(_name(results, valuation), 32),
+            xlabel="loss (negative is profit)",
+            ylabel="share of paths",
+        )
+        ax.locator_params(axis="x", nbins=5)
+        ax.minorticks_off()
+        amounts(ax.xaxis)
+        percents(ax.yaxis)
+    if axes:
+        legend(chart, axes[0])
+    return chart
+
+
+@styled
+def survival(results: Results) -> Figure:
+    """The chance that the contract is still running under each mortality model, with 90% bands; and why it ends."""
+    chart, (left, right) = panels(2, height=3.4)
+    base = results.baseline
+    for i, valuation in enumerate(_around_baseline(results, "mortality")):
+        paths = valuation.trajectories()["in_force"].iloc[: _running(base) + 5]
+        fan(left, paths.index - 1, paths[0.05], paths[0.5], paths[0.95], valuation.labels["mortality"], i)
+    exits = base.exits.drop(columns="in_force").iloc[: _running(base) + 5]
+    layers = right.stackplot(exits.index, exits.T, colors=["#8c96a3", *COLOURS[4:]])
+    right.legend(layers, [short(cause) for cause in exits])
+    left.set(title="Still in force", xlabel="years")
+    right.set(title=wrapped(f"Exits each year, under {base.labels['mortality']}"), xlabel="year")
+    percents(left.yaxis)
+    percents(right.yaxis)
+    legend(chart, left)
+    return chart
+
+
+@styled
+def scenarios(results: Results) -> Figure:
+    """Each economy's house price index and short rate, as medians with 90% bands."""
+    study, workspace = results.study, results._workspace
+    labels = list(dict.fromkeys(v.labels["economy"] for v in results))
+    chart, axes = panels(2 * len(labels), height=2.1)
+    youngest = (
+        study.borrower.youngest
+        if results.tape is None and study.borrower
+        else results.tape[["age", "age2"]].min().min()
+    )  # type: ignore[index]
+    grid, sampling = workspace.grids(study, youngest)[1], workspace.sampling(study)
+    shown = grid.times <= 40
+    for i, label in enumerate(labels):
+        market = workspace.market(study, label)[0]
+        blocks = [market.overlay(sampling.scenarios(market, grid, block)) for block in sampling.blocks[:4]]
+        region = study.borrower.region if study.borrower and results.tape is None else None
+        house = np.concatenate([block.house_index(region) for block in blocks])
+        rates = np.concatenate([block["short_rate"] for block in blocks])
+        for ax, name, values in (
+            (axes[2 * i], "house price index", house),
+            (axes[2 * i + 1], "short rate", rates if study.compounding == "continuous" else np.expm1(rates)),
+        ):
+            fan(ax, grid.times[shown], *np.quantile(values[:, shown], [0.05, 0.5, 0.95], axis=0), label, i)
+            ax.set_title(f"{short(label, 28)}: {name}")
+            if i:
+                ax.sharey(axes[name == "short rate"])
+        axes[2 * i].set_yscale("log", base=2)
+        amounts(axes[2 * i].yaxis)
+        percents(axes[2 * i + 1].yaxis)
+    for ax in axes:
+        ax.autoscale(axis="y")
+    for ax in axes[-2:]:
+        ax.set_xlabel("years")
+    return chart
+
+
+@styled
+def run_off(results: Results) -> Figure:
+    """A book's expected loans in force, balance, repayments and shortfalls by year."""
+    chart, axes = panels(4, height=2.5)
+    for valuation in _around_baseline(results, "economy", "contract")[:10]:
+        table = valuation.exits.join(valuation.cashflows).iloc[: _running(valuation) + 5]
+        for ax, name in zip(axes, ("in_force", "balance", "repayment", "shortfall"), strict=True):
+            ax.plot(
+                table.index,
+                table[name] if name in table else 0 * table.index,
+                label=_name(results, valuation),
+            )
+            ax.set(title="loans in force" if name == "in_force" else name, xlabel="year")
+            amounts(ax.yaxis)
+    legend(chart, axes[0])
+    return chart

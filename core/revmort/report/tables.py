@@ -1,0 +1,248 @@
+"""Results as tables of text, for the terminal and the page alike."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from revmort.analysis.comparison import FACTORS
+from revmort.analysis.results import Results
+from revmort.engine.valuation import HEADLINES
+from revmort.registry import KINDS
+
+NAMES = {
+    "nneg": "NNEG",
+    "epv": "EPV",
+    "var": "VaR",
+    "cvar": "CVaR",
+    "aic": "AIC",
+    "bic": "BIC",
+    "crps": "CRPS",
+    "mae": "MAE",
+    "rmse": "RMSE",
+}
+_RATES = ("premium", "approximation_error", "deferment_rate")
+_SHARES = ("crossover", "solvency", "coverage", "factor", "in_force", "ltv")
+
+
+@attrs.frozen(eq=False)
+class Shown:
+    """A table ready to print. Its first `labels` columns are text and the rest figures."""
+
+    title: str
+    frame: pd.DataFrame
+    labels: int = 1
+    note: str = ""
+
+
+def heading(name: str) -> str:
+    return " ".join(NAMES.get(word, word) for word in name.split("_"))
+
+
+def number(value: Any, name: str = "", scale: float | None = None, signed: bool = False) -> str:
+    """`scale` is the size of the largest figure in the column, which sets the decimals."""
+    if value is None or pd.isna(value):
+        return ""
+    sign = "+" if signed else ""
+    if name in _RATES:
+        return f"{value:{sign}z.3%}"
+    if name in _SHARES:
+        return f"{value:{sign}z.1%}"
+    scale = abs(value) if scale is None else scale
+    decimals = (
+        0 if scale >= 1000 or (float(value).is_integer() and scale == abs(value)) else 2 if scale >= 10 else 4
+    )
+    return f"{value:{sign}z,.{decimals}f}"
+
+
+def _with_error(table: pd.DataFrame, name: str, suffix: str = "") -> list[str]:
+    values, errors = (table[f"{name}{suffix}{end}"].astype(float) for end in ("", "_se"))
+    scale = float(np.nanmax([0, *table.get(name, values).astype(float).abs()]))
+    texts = []
+    for value, error in zip(values, errors, strict=True):
+        shown = number(error, name, scale)
+        texts.append(
+            number(value, name, scale, signed=bool(suffix)) + (f" ± {shown}" if shown.strip("0.%") else "")
+        )
+    return texts
+
+
+def varying(results: Results) -> list[str]:
+    """The kinds of which the study has several, and so the labels that tell rows apart."""
+    return [
+        kind
+        for kind in KINDS
+        if len({v.labels[kind] for v in results} | {f.labels[kind] for f in results.failures}) > 1
+    ] or ["contract"]
+
+
+def _figures(
+    table: pd.DataFrame, labels: Sequence[str], names: Sequence[str], suffix: str = ""
+) -> pd.DataFrame:
+    columns = {
+        heading(name): _with_error(table, name, suffix)
+        for name in names
+        if table[name + suffix].notna().any()
+    }
+    return pd.concat([table[list(labels)].astype(str).reset_index(drop=True), pd.DataFrame(columns)], axis=1)
+
+
+def main_tables(results: Results) -> list[Shown]:
+    table, labels, study = results.table, varying(results), results.study
+    book = results.tape is not None
+    prices = ["value", "nneg", "premium", "epv"] if book else ["payment", "nneg", "premium", "epv"]
+    levels = [f"{name}_{level:g}" for level in study.levels[1:] for name in ("var", "cvar")]
+    risks = [name for name in ("var", "cvar", *levels, *["capital"] * book, "crossover") if name in table]
+    whose = "the book" if book else "one loan" if study.risk == "loan" else "a large pool, per loan"
+    shown = [
+        Shown(
+            "Prices",
+            _figures(table, [*labels, "basis"], prices),
+            len(labels) + 1,
+            "± is one standard error of the simulation.",
+        ),
+        Shown(
+            f"Risk at {study.levels[0] * 100:g}%, for {whose}",
+            _figures(table, labels, risks),
+            len(labels),
+            "VaR and CVaR are losses: a negative one is a profit.",
+        ),
+    ]
+    for contract in dict.fromkeys(table["contract"]):
+        own = table[table["contract"] == contract].dropna(axis=1, how="all")
+        others = [n for n in own if f"{n}_se" in own and n not in (*HEADLINES, *prices, *risks)]
+        if others:
+            shown.append(Shown(f"More on {contract}", _figures(own, labels, others), len(labels)))
+    return shown
+
+
+def difference_table(results: Results) -> list[Shown]:
+    table, labels = results.differences(), varying(results)
+    if table.empty:
+        return []
+    base = results.baseline.labels
+    named = " / ".join(
+        base[kind] for kind in labels if kind != "contract" or "contract" in results.study.baseline
+    )
+    frame = _figures(table, labels, ["nneg", "premium", "epv", "cvar"], "_change")
+    return [
+        Shown(
+            f"Differences from {named}",
+            frame,
+            len(labels),
+            "The errors are paired: both sides run on the same random numbers.",
+        )
+    ]
+
+
+def model_risk_table(results: Results) -> list[Shown]:
+    table = results.model_risk()
+    if table.empty:
+        return []
+    frame = pd.DataFrame({"contract": table["contract"], "figure": table["figure"].map(heading)})
+    for end in ("low", "high"):
+        frame[end] = [
+            number(row[end], row["figure"], max(abs(row["low"]), abs(row["high"])))
+            for row in table.to_dict("records")
+        ]
+    for part in (*(factor for factor in FACTORS if factor in varying(results)), "interactions", "noise"):
+        frame[part] = [number(share, "coverage") for share in table[part]]
+    note = "The shares split each figure's variance across the models. They are blank where a combination failed."
+    return [Shown("Model risk", frame, 2, note)]
+
+
+def variation_tables(results: Results, baseline_only: bool) -> list[Shown]:
+    """Sweeps and stresses: for the baseline models alone, or for every combination."""
+    shown = []
+    for title, table, names in (
+        ("Sensitivities", results.sweeps, ["key", "setting"]),
+        ("Stresses", results.stresses, ["stress"]),
+    ):
+        if table.empty:
+            continue
+        labels = varying(results)
+        if baseline_only and labels != ["contract"]:
+            own = table[
+                np.all([table[factor] == results.baseline.labels[factor] for factor in FACTORS], axis=0)
+            ]
+            if len(own):
+                title += f", under {' / '.join(results.baseline.labels[kind] for kind in labels if kind != 'contract')}"
+                table, labels = own, [kind for kind in labels if kind == "contract"]
+        frame = _figures(
+            table, [*names, *labels], ["nneg", *(["payment", "premium"] * (names[0] == "key")), "epv", "cvar"]
+        )
+        frame.insert(len(names) + len(labels) + 1, "NNEG change", _with_error(table, "nneg", "_change"))
+        shown.append(
+            Shown(
+                title,
+                frame,
+                len(names) + len(labels),
+                "Contracts keep the terms that were set before the shock." * (names == ["stress"]),
+            )
+        )
+    return shown
+
+
+def simple(title: str, table: pd.DataFrame, note: str = "") -> list[Shown]:
+    """Any DataFrame: text columns first, as they are, and the rest as numbers."""
+    if table.empty:
+        return []
+    table = (
+        (table.reset_index() if any(table.index.names) else table).infer_objects().dropna(axis=1, how="all")
+    )
+    columns = {}
+    for name, values in table.items():
+        if values.dtype.kind in "if":
+            whole = (values.dropna() % 1 == 0).all()
+            plain = name in ("year", "age", "origin", "row", "cohort") and whole
+            scale = 1000 if whole else float(values.abs().max())
+            columns[heading(str(name))] = [
+                f"{v:.0f}" if plain else number(v, str(name), scale) for v in values
+            ]
+        else:
+            columns[heading(str(name))] = ["" if v is None or v != v else str(v) for v in values]
+    labels = next((i for i, kind in enumerate(table.dtypes) if kind.kind in "if"), len(columns))
+    return [Shown(title, pd.DataFrame(columns), labels, note)]
+
+
+def schedule_tables(results: Results) -> list[Shown]:
+    """Each contract's own table, under the first models that valued it."""
+    firsts = {v.labels["contract"]: v for v in reversed(results.valuations)}
+    schedules = {label: v.contract.schedule() for label, v in firsts.items() if v.contract is not None}
+    return [
+        shown
+        for label, table in schedules.items()
+        if table is not None
+        for shown in simple(f"Schedule of {label}", table)
+    ]
+
+
+def book_tables(results: Results, by: Sequence[str]) -> list[Shown]:
+    """Breakdowns under the baseline models, and the rows that were left out."""
+    shown = []
+    for column in by:
+        table = results.breakdown(column)
+        own = table[np.all([table[kind] == label for kind, label in results.baseline.labels.items()], axis=0)]
+        own = own.drop(columns=[*KINDS, "by"])
+        title = f"By {column}, under {' / '.join(results.baseline.labels[kind] for kind in varying(results))}"
+        shown += simple(title, own[["group", "loans", *own.columns[1:-1]]].head(200))
+    if results.skipped is not None:
+        shown += simple("Rows left out", results.skipped.head(200).astype(str))
+    return shown
+
+
+def parameter_rows(parameters: dict[str, Any]) -> str:
+    """The parameters that are short enough to read in a line."""
+    parts = []
+    for name, value in parameters.items():
+        array = np.asarray(value)
+        if value is not None and array.ndim <= 1 and array.size <= 6:
+            parts.append(
+                f"{name} = "
+                + ", ".join(
+                    f"{x:.4g}" if isinstance(x, float) else str(x) for x in np.atleast_1d(array).tolist()
+                )
+            )
+    return "; ".join(parts)

@@ -1,0 +1,15 @@
+"""Conformance checks for plugins, and Hypothesis strategies in `revmort.testing.strategies`."""
+
+from importlib import import_module
+from typing import Any
+
+from revmort.testing.checks import CHECKS, assert_conforms, check
+from revmort.testing.samples import sample_history, sample_population
+
+__all__ = ["CHECKS", "assert_conforms", "check", "sample_history", "sample_population"]
+
+
+def __getattr__(name: str) -> Any:
+    if name != "strategies":
+        raise AttributeError(f"module 'revmort.testing' has no attribute '{name}'")
+    return import_module("revmort.testing.strategies")
