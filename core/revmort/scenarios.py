@@ -61,7 +61,7 @@ class Scenarios:
     @property
     def discount(self) -> Array:
         """The factors that prices use: the deflator if there is one, or else the short rate's."""
-        return self.series["deflator"] if "deflator" in self.series else self.cash_discount
+        return self["deflator"] if "deflator" in self else self.cash_discount
 
     @property
     def maturities(self) -> dict[float, str]:

@@ -26,7 +26,7 @@ def run(study: StudyLike, *, changes: Mapping[str, Any] | None = None) -> Result
         for values, varied in swept(study) if base else ():
             name = {"key": ", ".join(values), "setting": ", ".join(map(str, values.values())), **values}
             sweeps.append(Variation.of(name, base, *grids.value(varied)))
-        held = {v.key: v.contract for v in base if v.contract is not None}
+        held = {v.key: v for v in base}
         for label, stress in study.stress.items():
             stresses.append(
                 Variation.of({"stress": label}, base, *grids.value(stressed(study, stress), held))

@@ -1,6 +1,7 @@
 """Valuing many loans at once, by sorting the paths in each step."""
 
 import functools
+import itertools
 from collections.abc import Callable, Iterator
 
 import attrs
@@ -238,7 +239,7 @@ class Sorter:
 
 def _runs(values: np.ndarray, offset: int = 0) -> Iterator[slice]:
     edges = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1), len(values)]
-    return (slice(offset + int(a), offset + int(b)) for a, b in zip(edges, edges[1:], strict=False))
+    return (slice(offset + int(a), offset + int(b)) for a, b in itertools.pairwise(edges))
 
 
 def add_sorted(job: Job, task: Task, groups: list[Group], totals: Totals) -> None:

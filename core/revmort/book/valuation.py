@@ -53,7 +53,7 @@ class Book:
     def under(self, cell: Cell) -> "Book":
         """The same loans on the same terms, under other models."""
         book = copy.copy(self)
-        book.cell, book.errors = cell, {}
+        book.cell = cell
         book.job = attrs.evolve(self.job, cell=attrs.evolve(cell, store=Store(), diversified=True))
         book.approximation = book._calibrate()
         return book

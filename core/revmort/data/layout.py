@@ -190,7 +190,9 @@ def _body(
         label = cell.key_of(grid[last][filled[last]][0])
         if label in ("total", "totals", "grandtotal", "sum", "average", "mean"):
             notes.append(f"Row {numbers[last]} is a total and was left out.")
-        elif (expect and counts[last] >= max(3, typical - 1)) or (figures(last) and not _is_prose(grid[last], key)):
+        elif (expect and counts[last] >= max(3, typical - 1)) or (
+            figures(last) and not _is_prose(grid[last], key)
+        ):
             break
         end = last
     if end <= start:

@@ -59,7 +59,7 @@ class GridRun:
         self._valued_base = False
 
     def value(
-        self, study: Study, held: Mapping[Key, Contract] | None = None
+        self, study: Study, held: Mapping[Key, Valuation] | None = None
     ) -> tuple[list[Valuation], list[Failure]]:
         """Every combination. With `held`, contracts keep the terms that were settled for them."""
         assert study.borrower is not None
@@ -67,11 +67,9 @@ class GridRun:
 
         def one(cell: Cell, labels: dict[str, str]) -> Valuation:
             contract = continuous(study.contract[labels["contract"]], study.compounding)
-            contract = contract if held is None else held[tuple(labels.values())]
+            settled = None if held is None else held[tuple(labels.values())]
             key = fingerprint(cell.keys["case"], contract, how, labels)
-            valuation = self._valued.get(key) or value_cell(
-                cell, contract, labels, how, settled=held is not None
-            )
+            valuation = self._valued.get(key) or value_cell(cell, contract, labels, how, settled)
             if not self._valued_base:
                 self._valued[key] = valuation
             return valuation

@@ -53,6 +53,8 @@ class Valuation:
     exits: pd.DataFrame = attrs.field(repr=False)
     #: The share of paths that the generator clipped or discarded.
     shares: dict[str, float] = attrs.field(factory=dict, repr=False)
+    #: Each path's share in the error of the terms that were found by simulation.
+    _errors: dict[str, Array] = attrs.field(factory=dict, repr=False)
     _cell: Cell | None = attrs.field(default=None, repr=False)
 
     def __getitem__(self, figure: str) -> float:
@@ -107,13 +109,15 @@ class Valuation:
 
 
 def value_cell(
-    cell: Cell, contract: Contract, labels: dict[str, str], how: Reporting, settled: bool = False
+    cell: Cell, contract: Contract, labels: dict[str, str], how: Reporting, settled: Valuation | None = None
 ) -> Valuation:
-    """Settle the contract's terms, unless that is done, and value it."""
+    """Settle the contract's terms, or keep those of an earlier valuation on the same paths, and value it."""
     delay = cell.grid.whole_steps(contract.delay, "sale_delay")
     cell.focus(delay)
     pricer = Pricer(cell, delay)
-    if not settled:
+    if settled is not None and settled.contract is not None:
+        contract, pricer.errors = settled.contract, settled._errors
+    else:
         with calling(contract, "size"):
             contract = contract.size(pricer)
         with calling(contract, "price"):
@@ -138,6 +142,7 @@ def value_cell(
         cashflows=cashflow_table(tally.steps, tally.on_exit, cell.grid, delay, cell.sampling.paths),
         exits=exits,
         shares={what: count / total for what, (count, total) in add_shares(tally.shares).items()},
+        errors=pricer.errors,
         cell=cell,
     )
 

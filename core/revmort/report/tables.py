@@ -163,7 +163,9 @@ def variation_tables(results: Results, baseline_only: bool) -> list[Shown]:
         if table.empty:
             continue
         labels = varying(results)
-        if baseline_only and labels != ["contract"]:
+        if not baseline_only:
+            title += ", for every combination"
+        elif labels != ["contract"]:
             own = table[
                 np.all([table[factor] == results.baseline.labels[factor] for factor in FACTORS], axis=0)
             ]
