@@ -34,13 +34,7 @@ def book(loans: int, mixed: bool) -> tuple[revmort.Study, pd.DataFrame]:
         growth[:, 1:] += growth[:, :1]
         dates = pd.date_range("1990", periods=120, freq="QS", name="date")
         regions = pd.DataFrame(np.exp(growth.cumsum(axis=0)), dates, ["all", *REGIONS])
-        market = {
-            "model": "varx",
-            "base": market,
-            "regions": regions,
-            "aggregate": "all",
-            "house_volatility": 0.08,
-        }
+        market = {"model": "varx", "base": market, "regions": regions, "aggregate": "all", "house_volatility": 0.08}
     changes = {
         "max_age": 62 + STEPS // 4,
         "mortality.cbd": None,
@@ -81,9 +75,7 @@ def measure(loans: int, mixed: bool) -> dict[str, float]:
     start = time.perf_counter()
     result = revmort.portfolio(study, tape).baseline
     seconds = time.perf_counter() - start
-    memory = (
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
-    )
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
     error = result["approximation_error"] if mixed else 0.0
     return {"seconds": seconds, "memory": memory, "loop": loop_seconds(tape, mixed), "error": error}
 
@@ -99,7 +91,8 @@ def main() -> None:
             m = json.loads(child.stdout)
             first = first or m["seconds"]
             print(
-                f"{'Mixed' if mixed else 'Single lives'}, {loans:,} loans: {m['seconds']:.1f} s ({m['seconds'] / first:.1f} x), "
+                f"{'Mixed' if mixed else 'Single lives'}, {loans:,} loans: "
+                f"{m['seconds']:.1f} s ({m['seconds'] / first:.1f} x), "
                 f"{m['memory']:.2f} GB; the loop {m['loop']:,.0f} s, {m['loop'] / m['seconds']:.0f} times slower"
                 + f"; approximation error {m['error']:.4%}"
                 * mixed

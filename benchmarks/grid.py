@@ -37,16 +37,12 @@ def main() -> None:
     study = revmort.Study.load("bundled:demo.toml", {"sweep": None, "stress": None, **MODELS})
     singles = [
         attrs.evolve(
-            study,
-            **{kind: {label: getattr(study, kind)[label]} for kind, label in zip(KINDS, labels, strict=True)},
+            study, **{kind: {label: getattr(study, kind)[label]} for kind, label in zip(KINDS, labels, strict=True)}
         )
         for labels in itertools.product(*MODELS.values())
     ]
     assert len(revmort.run(study)) == 60
-    grid, apart = (
-        best(lambda: revmort.run(study), 2),
-        best(lambda: [len(revmort.run(one)) for one in singles], 2),
-    )
+    grid, apart = (best(lambda: revmort.run(study), 2), best(lambda: [len(revmort.run(one)) for one in singles], 2))
     print(machine())
     print(f"Grid {grid:.1f} s, 60 single runs {apart:.1f} s: the grid costs {grid / apart:.2f} of them")
 

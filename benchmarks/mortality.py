@@ -34,7 +34,8 @@ def main(file: str) -> None:
 
     ours, theirs = best(lifetimes), best(lambda: pystmomo.simulate(peer, nsim=10_000, h=50, seed=1), 3)
     print(
-        f"10,000 cohort lifetimes: revmort {ours:.3f} s, pystmomo's 10,000 x 50 {theirs:.3f} s, {theirs / ours:.0f} times faster"
+        f"10,000 cohort lifetimes: revmort {ours:.3f} s, pystmomo's 10,000 x 50 {theirs:.3f} s, "
+        f"{theirs / ours:.0f} times faster"
     )
     whole = best(lambda: fit.simulate(50, 10_000, np.random.default_rng(1)), 3)
     print(f"The whole surface, like for like: revmort {whole:.3f} s, {theirs / whole:.1f} times faster")

@@ -13,9 +13,7 @@ PATHS, STEPS = 10_000, 200
 def main() -> None:
     fit = Var(lags=2).fit(revmort.testing.sample_history())
     p = fit.parameters
-    peer = VARProcess(
-        p["coefficients"], p["intercept"][:, None], p["covariance"], _params_info={"k_trend": 1}
-    )
+    peer = VARProcess(p["coefficients"], p["intercept"][:, None], p["covariance"], _params_info={"k_trend": 1})
     rng = np.random.default_rng(1)
 
     def in_blocks() -> None:
@@ -28,7 +26,8 @@ def main() -> None:
     normals = best(lambda: rng.standard_normal((STEPS, 5, PATHS)))
     print(machine())
     print(
-        f"revmort {ours:.3f} s, statsmodels {theirs:.3f} s, {theirs / ours:.1f} times faster; normals alone {normals:.3f} s"
+        f"revmort {ours:.3f} s, statsmodels {theirs:.3f} s, {theirs / ours:.1f} times faster; "
+        f"normals alone {normals:.3f} s"
     )
 
 

@@ -14,9 +14,7 @@ BUNDLED = Path(__file__).parents[1] / "core" / "revmort" / "bundled"
 
 
 def write(name: str, table: pd.DataFrame, credit: str) -> None:
-    (BUNDLED / name).write_text(
-        f"# {credit}\n{table.to_csv(index=False, lineterminator=chr(10))}", encoding="utf-8"
-    )
+    (BUNDLED / name).write_text(f"# {credit}\n{table.to_csv(index=False, lineterminator=chr(10))}", encoding="utf-8")
 
 
 def soa_tables(sources: Path, numbers: dict[str, int]) -> pd.DataFrame:
@@ -30,32 +28,21 @@ def soa_tables(sources: Path, numbers: dict[str, int]) -> pd.DataFrame:
 def main(sources: Path) -> None:
     folder = sources / "HARK" / "Calibration" / "life_tables" / "us_ssa"
     sexes = {
-        f"q_{sex}": pd.read_csv(
-            folder / f"PerLifeTables_{sex[0].upper()}_Hist_TR2020.csv", skiprows=4
-        ).set_index(["Year", "x"])["q(x)"]
+        f"q_{sex}": pd.read_csv(folder / f"PerLifeTables_{sex[0].upper()}_Hist_TR2020.csv", skiprows=4).set_index(
+            ["Year", "x"]
+        )["q(x)"]
         for sex in ("female", "male")
     }
-    us = (
-        pd.DataFrame(sexes)
-        .rename_axis(["year", "age"])
-        .reset_index()
-        .query("year >= 1970 and 50 <= age <= 100")
-    )
-    write(
-        "us_mortality.csv", us, "US Social Security Administration, 2020 Trustees Report, period life tables"
-    )
+    us = pd.DataFrame(sexes).rename_axis(["year", "age"]).reset_index().query("year >= 1970 and 50 <= age <= 100")
+    write("us_mortality.csv", us, "US Social Security Administration, 2020 Trustees Report, period life tables")
 
     fred = pd.read_csv(sources / "gpvar" / "datasets" / "fredqd_subset.csv", skiprows=[1])
-    fred.insert(
-        0, "quarter", pd.to_datetime(fred["sasdate"], format="%m/%d/%Y").dt.to_period("Q").astype(str)
-    )
+    fred.insert(0, "quarter", pd.to_datetime(fred["sasdate"], format="%m/%d/%Y").dt.to_period("Q").astype(str))
     fred = fred.loc[
         fred["quarter"].between("1990Q1", "2019Q4"), ["quarter", "GDPC1", "CPIAUCSL", "TB3MS", "GS1", "GS10"]
     ]
     write(
-        "us_economy.csv",
-        fred,
-        "US BEA (GDP), BLS (CPI) and Federal Reserve Board (Treasury yields), through FRED-QD",
+        "us_economy.csv", fred, "US BEA (GDP), BLS (CPI) and Federal Reserve Board (Treasury yields), through FRED-QD"
     )
 
     texas = pd.read_csv(sources / "plotnine" / "data" / "txhousing.csv")

@@ -12,9 +12,7 @@ class Life:
     """One person."""
 
     age: float = option(help="Exact age at the start, in years.", at_least=0, at_most=129)
-    sex: Literal["female", "male", "total"] = option(
-        help='Whose mortality applies: "female", "male" or "total".'
-    )
+    sex: Literal["female", "male", "total"] = option(help='Whose mortality applies: "female", "male" or "total".')
 
 
 @attrs.frozen(kw_only=True)
@@ -25,9 +23,7 @@ class Borrower(Life):
     partner: Life | None = option(None, "A second life, `{ age, sex }`. The loan runs to the last survivor.")
     region: str | None = option(None, "The house's region or type, under a generator with regional indices.")
     balance: float | None = option(
-        None,
-        "The current balance of a loan already made. It replaces the contract's first advance.",
-        at_least=0,
+        None, "The current balance of a loan already made. It replaces the contract's first advance.", at_least=0
     )
     years_in_force: float = option(0.0, "Years since the loan was made.", at_least=0, at_most=100)
 

@@ -34,12 +34,7 @@ def formula_of(cls: type) -> str:
 
 def described(entry: Entry) -> dict[str, Any]:
     model = entry.model
-    facts = {
-        "kind": model.kind,
-        "name": model.name,
-        "distribution": entry.distribution,
-        "source": model.source,
-    }
+    facts = {"kind": model.kind, "name": model.name, "distribution": entry.distribution, "source": model.source}
     return facts | {"formula": formula_of(model), "options": options_of(model).to_dict("records")}
 
 
@@ -47,13 +42,11 @@ def options_of(cls: type, prefix: str = "") -> pd.DataFrame:
     """A row for each key, those of nested tables too. `shared` marks the keys that every model of its kind has."""
     interface = next((base for base in cls.__mro__ if Model in base.__bases__), None)
     shared = set(keys_of(interface)) if interface else set()
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for key, field in sorted(keys_of(cls).items(), key=lambda item: item[0] in shared):
         hint = hints(cls).get(key, Any)
         kind = "a file" if field.metadata.get("data") or hint is Any else describe(hint)
-        rows.append(
-            (prefix + key, kind, _default(field.default), field.metadata.get("help", ""), key in shared)
-        )
+        rows.append((prefix + key, kind, _default(field.default), field.metadata.get("help", ""), key in shared))
         for nested in () if field.metadata.get("data") or cls.__name__ == "Study" else _records(hint):
             label = f"{prefix}{key}{'.NAME' * (typing.get_origin(hint) is dict)}" + (
                 f"({nested.name})." if hasattr(nested, "name") else "."
@@ -74,12 +67,6 @@ def _default(value: Any) -> str:
     value = value.factory() if hasattr(value, "factory") and not value.takes_self else value
     if isinstance(value, dict) and value:
         return (
-            "{ "
-            + ", ".join(f"{json.dumps(k).removesuffix('.0')} = {json.dumps(v)}" for k, v in value.items())
-            + " }"
+            "{ " + ", ".join(f"{json.dumps(k).removesuffix('.0')} = {json.dumps(v)}" for k, v in value.items()) + " }"
         )
-    return (
-        json.dumps(value)
-        if isinstance(value, str | int | float) or (isinstance(value, tuple) and value)
-        else ""
-    )
+    return json.dumps(value) if isinstance(value, str | int | float) or (isinstance(value, tuple) and value) else ""

@@ -56,9 +56,7 @@ class Closure:
             if np.isfinite(score):
                 scores[first] = score
         if not scores:
-            raise RevmortError(
-                'closure: join = "best" needs rates up to age 79 at least. Give the join as an age.'
-            )
+            raise RevmortError('closure: join = "best" needs rates up to age 79 at least. Give the join as an age.')
         return max(scores, key=lambda age: scores[age])
 
 

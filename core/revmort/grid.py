@@ -1,6 +1,7 @@
 """The time grid of a valuation."""
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from revmort.errors import RevmortError
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 
 
 @attrs.frozen

@@ -47,9 +47,7 @@ class History:
                 columns[name] = self.at_step(self.series[name], self.is_rate(name))
         frame = pd.DataFrame(columns).dropna()
         if frame.empty:
-            spans = [
-                f"{n} ({self.label(s.index[0])} to {self.label(s.index[-1])})" for n, s in columns.items()
-            ]
+            spans = [f"{n} ({self.label(s.index[0])} to {self.label(s.index[-1])})" for n, s in columns.items()]
             raise RevmortError(f"the series share no dates: {listing(spans)}. Use series that overlap.")
         return frame
 

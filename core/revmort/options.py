@@ -77,9 +77,7 @@ def data_option(reader: Callable[..., Any], default: Any = attrs.NOTHING, help: 
             return read_with(reader, value)
 
     converter = attrs.Converter(convert, takes_field=True)
-    return attrs.field(
-        default=default, converter=converter, kw_only=True, metadata={"help": help, "data": True}
-    )
+    return attrs.field(default=default, converter=converter, kw_only=True, metadata={"help": help, "data": True})
 
 
 def read_with(reader: Callable[..., Any], value: Any) -> Any:
@@ -115,8 +113,7 @@ def continuous(value: Any, compounding: str, is_rate: bool = False) -> Any:
     if attrs.has(type(value)):
         fields = [f for f in attrs.fields(type(value)) if not f.metadata.keys() & {"data", "internal"}]
         return with_terms(
-            value,
-            **{f.name: continuous(getattr(value, f.name), compounding, "rate" in f.metadata) for f in fields},
+            value, **{f.name: continuous(getattr(value, f.name), compounding, "rate" in f.metadata) for f in fields}
         )
     if isinstance(value, dict):
         return {key: continuous(item, compounding, is_rate) for key, item in value.items()}

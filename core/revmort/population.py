@@ -47,9 +47,7 @@ class Population:
     dated: bool = True
 
     @classmethod
-    def from_counts(
-        cls, ages: Any, years: Any, deaths: Any, exposures: Any, sex: str = "total"
-    ) -> "Population":
+    def from_counts(cls, ages: Any, years: Any, deaths: Any, exposures: Any, sex: str = "total") -> "Population":
         deaths, exposures = np.asarray(deaths, float), np.asarray(exposures, float)
         rates = np.divide(deaths, exposures, out=np.full(deaths.shape, np.nan), where=exposures > 0)
         return cls(ages=ages, years=years, rates=rates, deaths=deaths, exposures=exposures, sex=sex)
@@ -72,9 +70,7 @@ class Population:
             )
         return np.where(self.observed, self.deaths, 0.0), np.where(self.observed, self.exposures, 0.0)
 
-    def select(
-        self, ages: tuple[int, int] | None = None, years: tuple[int, int] | None = None
-    ) -> "Population":
+    def select(self, ages: tuple[int, int] | None = None, years: tuple[int, int] | None = None) -> "Population":
         """The part within these inclusive ranges."""
         rows, columns = _window(self.ages, ages, "ages"), _window(self.years, years, "years")
         arrays = {name: getattr(self, name) for name in ("rates", "deaths", "exposures")}

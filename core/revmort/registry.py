@@ -58,7 +58,7 @@ class Registry:
 
     def add(self, entry: Entry, defer: bool = False) -> None:
         model = entry.model
-        if not inspect.isclass(model) or getattr(model, "kind", None) not in KINDS:
+        if not isinstance(entry.model, type) or getattr(model, "kind", None) not in KINDS:
             raise PluginError(
                 f"{model!r} is not a model class. Subclass MortalityModel, TerminationModel, "
                 "EconomicScenarioGenerator or Contract."
@@ -66,16 +66,11 @@ class Registry:
         if not isinstance(getattr(model, "name", None), str):
             raise PluginError(f'{model.__name__} has no name. Add name = "my-model" to the class.')
         if inspect.isabstract(model):
-            raise PluginError(
-                f"{model.__name__} lacks {', '.join(sorted(model.__abstractmethods__))}(). Add it."
-            )
+            raise PluginError(f"{model.__name__} lacks {', '.join(sorted(model.__abstractmethods__))}(). Add it.")
         key = (model.kind, model.name)
         held = self.entries.get(key)
         # A notebook cell that is run again defines the same class anew.
-        if held and (held.model.__module__, held.model.__qualname__) != (
-            model.__module__,
-            model.__qualname__,
-        ):
+        if held and (held.model.__module__, held.model.__qualname__) != (model.__module__, model.__qualname__):
             problem = (
                 f"The {model.kind} model '{model.name}' is claimed by both {held.distribution} and "
                 f"{entry.distribution}. Rename or remove one."
@@ -132,6 +127,4 @@ def load_plugin(path: str | Path) -> None:
     for model in models:
         registry().add(Entry(model, path.name))
     if not models and not registry().manager.get_hookcallers(module):
-        raise PluginError(
-            f'{path}: it defines no model. Subclass one of the four kinds and set name = "my-model".'
-        )
+        raise PluginError(f'{path}: it defines no model. Subclass one of the four kinds and set name = "my-model".')

@@ -86,16 +86,10 @@ def new_plugin(kind: str, name: str, folder: str | os.PathLike[str] = ".") -> Pa
     if kind not in KINDS:
         raise RevmortError(f"'{kind}' is not a kind of plugin. {suggest(kind, KINDS)}")
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*", name):
-        raise RevmortError(
-            f"'{name}' will not do as a name. Start with a letter, and use letters, digits, - and _."
-        )
+        raise RevmortError(f"'{name}' will not do as a name. Start with a letter, and use letters, digits, - and _.")
     words = re.split("[-_]", name.lower())
     module, target = "_".join(["revmort", *words]), Path(folder) / name
-    if name in registry().models(kind) or module in (
-        "revmort_mortality",
-        "revmort_economy",
-        "revmort_contracts",
-    ):
+    if name in registry().models(kind) or module in ("revmort_mortality", "revmort_economy", "revmort_contracts"):
         raise RevmortError(f"the name '{name}' is taken. Choose another.")
     if os.path.lexists(target):
         raise RevmortError(f"{target}: it already exists. Choose another name, or remove it first.")
@@ -121,7 +115,5 @@ def new_plugin(kind: str, name: str, folder: str | os.PathLike[str] = ".") -> Pa
                 path.write_text(Template(text).substitute(names), encoding="utf-8")
             os.replace(Path(scratch, name), target)
     except OSError as error:
-        raise RevmortError(
-            f"{target}: cannot write there ({error.strerror}). Choose another folder."
-        ) from None
+        raise RevmortError(f"{target}: cannot write there ({error.strerror}). Choose another folder.") from None
     return target

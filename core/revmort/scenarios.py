@@ -61,15 +61,14 @@ class Scenarios:
     @property
     def discount(self) -> Array:
         """The factors that prices use: the deflator if there is one, or else the short rate's."""
-        return self["deflator"] if "deflator" in self else self.cash_discount
+        deflator = self.series.get("deflator")
+        return self.cash_discount if deflator is None else deflator
 
     @property
     def maturities(self) -> dict[float, str]:
         """The `yield_N` series, by maturity."""
         named = (name for name in self.series if name.startswith("yield_"))
-        return dict(
-            sorted((float(name[6:]), name) for name in named if name[6:].replace(".", "", 1).isdigit())
-        )
+        return dict(sorted((float(name[6:]), name) for name in named if name[6:].replace(".", "", 1).isdigit()))
 
     def bond_prices(self, step: int, maturities: Array) -> Array:
         """Zero-coupon prices at a step: from `curve`, or the `yield_N` series, or else flat at the short rate."""

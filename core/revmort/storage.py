@@ -50,9 +50,7 @@ def staged(folder: str | Path, replaces: tuple[str, ...] = ()) -> Iterator[Path]
         finally:
             shutil.rmtree(stage, ignore_errors=True)
     except OSError as error:
-        raise RevmortError(
-            f"{folder}: cannot write there ({error.strerror or error}). Name another folder."
-        ) from None
+        raise RevmortError(f"{folder}: cannot write there ({error.strerror or error}). Name another folder.") from None
 
 
 def cached_arrays(key: Any, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
@@ -67,9 +65,9 @@ def cached_arrays(key: Any, compute: Callable[[], dict[str, Any]]) -> dict[str, 
 
     folder = Path(os.environ.get("REVMORT_CACHE") or platformdirs.user_cache_dir("revmort"))
     path = folder / f"{fingerprint(key)}.npz"
-    with contextlib.suppress(OSError, ValueError, EOFError, zipfile.BadZipFile):
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-            return dict(stored)
+    damaged = contextlib.suppress(OSError, ValueError, EOFError, zipfile.BadZipFile)
+    with damaged, path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+        return dict(stored)
     arrays = compute()
     try:
         with staged(folder) as stage:

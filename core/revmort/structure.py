@@ -20,8 +20,12 @@ T = TypeVar("T")
 _WORDS = {float: "a number", int: "a whole number", str: "text", bool: "true or false"}
 
 
-@functools.cache
 def hints(cls: type) -> dict[str, Any]:
+    return _hints(cls)
+
+
+@functools.cache
+def _hints(cls: Any) -> dict[str, Any]:
     try:
         return typing.get_type_hints(cls)
     except NameError:
@@ -159,7 +163,5 @@ def _record(table: Mapping[str, Any], classes: list[Any]) -> Any:
         raise UnknownKeyError("model", f"this key is required. Choose from: {', '.join(named)}.")
     if not isinstance(name, str) or name not in named:
         broken = " ".join(registry().problems) if is_interface else ""
-        raise UnknownKeyError(
-            "model", f"no model is called {name!r}. {suggest(name, named)} {broken}".strip()
-        )
+        raise UnknownKeyError("model", f"no model is called {name!r}. {suggest(name, named)} {broken}".strip())
     return build(named[name], {key: item for key, item in table.items() if key != "model"})

@@ -40,18 +40,14 @@ class Data:
     """The [data] table."""
 
     mortality: MortalityData | None = data_option(read_mortality, None, "Deaths and exposures, or rates.")
-    economy: dict[str, pd.Series] = attrs.field(
-        factory=dict, converter=_series, metadata={"help": "Series by name."}
-    )
+    economy: dict[str, pd.Series] = attrs.field(factory=dict, converter=_series, metadata={"help": "Series by name."})
 
 
 @attrs.frozen(kw_only=True)
 class Stress:
     """A shock applied after the contract's terms are settled."""
 
-    house_price_fall: float = option(
-        0.0, "The share that house prices fall at once.", at_least=-1, at_most=0.99
-    )
+    house_price_fall: float = option(0.0, "The share that house prices fall at once.", at_least=-1, at_most=0.99)
     rate_shift: float = rate_option(0.0, "Added to every interest rate.")
     mortality_factor: float = option(1.0, "Multiplies every hazard.", above=0, at_most=10)
 
@@ -61,9 +57,7 @@ class BacktestPlan:
     """Rolling-origin forecasts."""
 
     horizon: int = option(5, "Years ahead.", at_least=1, at_most=50)
-    origins: int = option(
-        3, "How many origins. 0 leaves backtests out of the report.", at_least=0, at_most=100
-    )
+    origins: int = option(3, "How many origins. 0 leaves backtests out of the report.", at_least=0, at_most=100)
     spacing: int = option(5, "Years between origins.", at_least=1)
     paths: int = option(1000, "Paths for each forecast.", at_least=2, at_most=20_000)
     interval: float = option(0.9, "The central interval whose coverage is counted.", above=0, at_most=0.999)
@@ -93,9 +87,7 @@ def _section(interface: type[Model]) -> Callable[[Any], dict[str, Any]]:
         with under_key(interface.kind):
             tables = structure(given, dict[str, Any])
             if isinstance(tables.get("model"), str):
-                raise OptionError(
-                    "", f"each model needs a label: write [{interface.kind}.LABEL] above its keys."
-                )
+                raise OptionError("", f"each model needs a label: write [{interface.kind}.LABEL] above its keys.")
             return _models(tables, interface)
 
     return convert
@@ -112,9 +104,7 @@ def _models(tables: dict[str, Any], interface: type[Model]) -> dict[str, Any]:
             table = tables[label]
             for key in _references(table, interface):
                 if table[key] not in tables:
-                    raise OptionError(
-                        key, f"no model is labelled '{table[key]}'. {suggest(table[key], tables)}"
-                    )
+                    raise OptionError(key, f"no model is labelled '{table[key]}'. {suggest(table[key], tables)}")
                 table = {**table, key: make(table[key], (*within, label))}
             built[label] = structure(table, interface)
         return built[label]
@@ -178,36 +168,26 @@ class Study:
     seed: int = option(1, "The seed of every random stream.", at_least=0)
     steps_per_year: int = option(4, "1, 2, 3, 4, 6 or 12.")
     max_age: int = option(120, "Loans still in force end at this age.", at_least=1, at_most=150)
-    compounding: Literal["annual", "continuous"] = option(
-        "annual", "How rates are typed, in files too, and reported."
-    )
+    compounding: Literal["annual", "continuous"] = option("annual", "How rates are typed, in files too, and reported.")
     antithetic: bool = option(False, "Pair each path with its mirror image.")
-    target_se: float | None = option(
-        None, "Add paths until every NNEG's standard error is below this amount.", above=0
-    )
+    target_se: float | None = option(None, "Add paths until every NNEG's standard error is below this amount.", above=0)
     max_paths: int = option(1_000_000, "Where `target_se` gives up.", at_least=2, at_most=limits.PATHS)
     levels: tuple[float, ...] = option(
         (0.99,), "Levels of VaR and CVaR. The first is the headline.", above=0, at_most=0.99999
     )
-    risk: Literal["pool", "loan"] = option(
-        "pool", "Whose VaR: a large pool of such loans, per loan, or a single loan."
-    )
+    risk: Literal["pool", "loan"] = option("pool", "Whose VaR: a large pool of such loans, per loan, or a single loan.")
     baseline: dict[str, str] = option(
         {}, 'What differences are measured from: `{ economy = "var" }`. Default: the first of each.'
     )
     data: Data = option({}, "[data.mortality] and [data.economy].")
     borrower: Borrower | None = option(None, "Who borrows.")
     mortality: dict[str, MortalityModel] = _models_field(_section(MortalityModel), "Models by label.")
-    termination: dict[str, TerminationModel] = _models_field(
-        _terminations, "Models by label. Default: death alone."
-    )
+    termination: dict[str, TerminationModel] = _models_field(_terminations, "Models by label. Default: death alone.")
     economy: dict[str, EconomicScenarioGenerator] = _models_field(
         _section(EconomicScenarioGenerator), "Models by label."
     )
     contract: dict[str, Contract] = _models_field(_section(Contract), "Models by label.")
-    sweep: dict[str, Any] = _models_field(
-        _sweep, "Lists of values by dotted key; `crossed = true` runs every mix."
-    )
+    sweep: dict[str, Any] = _models_field(_sweep, "Lists of values by dotted key; `crossed = true` runs every mix.")
     stress: dict[str, Stress] = option({}, "Shocks by label.")
     backtest: BacktestPlan = option({}, "How `revmort backtest` and the report test forecasts.")
     file: str = solved_field("")
@@ -217,23 +197,18 @@ class Study:
         if self.steps_per_year not in (1, 2, 3, 4, 6, 12):
             raise OptionError("steps_per_year", f"must be 1, 2, 3, 4, 6 or 12, not {self.steps_per_year}.")
         if self.antithetic and (self.paths % 2 or self.paths < 4):
-            raise OptionError(
-                "paths", f"antithetic paths come in pairs. Use {max(4, self.paths + self.paths % 2)}."
-            )
+            raise OptionError("paths", f"antithetic paths come in pairs. Use {max(4, self.paths + self.paths % 2)}.")
         if not self.levels:
             raise OptionError("levels", "give at least one, such as [0.99].")
         for life in self.borrower.lives if self.borrower else ():
             if life.age >= self.max_age:
-                raise OptionError(
-                    "borrower.age", f"{life.age:g} is not below max_age = {self.max_age}. Change one."
-                )
+                raise OptionError("borrower.age", f"{life.age:g} is not below max_age = {self.max_age}. Change one.")
         for kind, label in self.baseline.items():
             if kind not in KINDS:
                 raise UnknownKeyError(f"baseline.{kind}", f"unknown key. {suggest(kind, KINDS)}")
             if label not in getattr(self, kind):
                 raise OptionError(
-                    f"baseline.{kind}",
-                    f"no model is labelled '{label}'. {suggest(label, getattr(self, kind))}",
+                    f"baseline.{kind}", f"no model is labelled '{label}'. {suggest(label, getattr(self, kind))}"
                 )
 
     @classmethod
@@ -246,9 +221,7 @@ class Study:
         return study
 
     @classmethod
-    def _build(
-        cls, table: dict[str, Any], changes: Mapping[str, Any], file: str, folder: Path | None
-    ) -> Self:
+    def _build(cls, table: dict[str, Any], changes: Mapping[str, Any], file: str, folder: Path | None) -> Self:
         with in_file(file), relative_to(folder):
             if any(key.startswith("termination.") for key in changes) and not table.get("termination"):
                 table["termination"] = {"mortality-multiple": {"model": "mortality-multiple"}}
@@ -273,11 +246,7 @@ class Study:
         """`start`, or else the year after the mortality data, or else after the economic data, or else this year."""
         if self.start is not None:
             return self.start
-        sources = (
-            [self.data.mortality]
-            if self.data.mortality
-            else [m.data for m in self.mortality.values() if m.data]
-        )
+        sources = [self.data.mortality] if self.data.mortality else [m.data for m in self.mortality.values() if m.data]
         years = [data.last_year for data in sources if data.last_year is not None]
         if years:
             return max(years) + 1
@@ -288,9 +257,7 @@ class Study:
         for section in sections:
             if not getattr(self, section):
                 header = section if section == "borrower" else f"{section}.LABEL"
-                raise RevmortError(
-                    f"there is no [{header}] table. Add one; `revmort init` writes an example."
-                )
+                raise RevmortError(f"there is no [{header}] table. Add one; `revmort init` writes an example.")
 
 
 StudyLike = Study | str | os.PathLike[str]

@@ -51,13 +51,9 @@ def parse_results(text: str) -> dict[str, Any]:
         if version == FORMAT:
             stored["record"]["study"], stored["record"]["folder"], stored["record"]["data"], stored["results"]
     except (ValueError, KeyError, TypeError, RecursionError):
-        raise RevmortError(
-            "this is not a results.json that revmort wrote. Name a TOML study or such a file."
-        ) from None
+        raise RevmortError("this is not a results.json that revmort wrote. Name a TOML study or such a file.") from None
     if version != FORMAT:
-        raise RevmortError(
-            f"it is in format {version}, and this release reads format {FORMAT}. Upgrade revmort."
-        )
+        raise RevmortError(f"it is in format {version}, and this release reads format {FORMAT}. Upgrade revmort.")
     return stored
 
 
@@ -83,9 +79,7 @@ def hashes(study: Any) -> dict[str, str]:
 def check_hashes(study: Any, expected: Mapping[str, str]) -> None:
     for name, digest in hashes(study).items() if expected else ():
         if expected.get(name, digest) != digest:
-            raise RevmortError(
-                f"{name} has changed since these results were made. Restore it, or run the TOML study."
-            )
+            raise RevmortError(f"{name} has changed since these results were made. Restore it, or run the TOML study.")
 
 
 def to_table(study: Any, record: bool) -> dict[str, Any]:
@@ -101,15 +95,13 @@ def to_table(study: Any, record: bool) -> dict[str, Any]:
             return plain(value.table, nested)
         if attrs.has(type(value)):
             name = getattr(type(value), "name", None)
-            table = {"model": name} if isinstance(name, str) and record else {}
+            table: dict[str, Any] = {"model": name} if isinstance(name, str) and record else {}
             if isinstance(name, str) and not record:
                 # The class itself, so that a model need not be registered to be swept.
                 table = {"model": type(value)}
             for key, field in keys_of(type(value)).items():
                 item = getattr(value, key)
-                unchanged = (
-                    origin_of(item) is None and type(item) is type(field.default) and item == field.default
-                )
+                unchanged = origin_of(item) is None and type(item) is type(field.default) and item == field.default
                 if item is not None and (record or not unchanged):
                     table[key] = plain(item, nested or hasattr(value, "kind"))
             return table
@@ -123,9 +115,7 @@ def to_table(study: Any, record: bool) -> dict[str, Any]:
 def set_key(table: dict[Any, Any], dotted: str, value: Any, path: str = "") -> None:
     """Set a dotted key in place. `*` stands for every label, and None removes the key."""
     # A label may itself hold dots, so prefer the longest key that is there.
-    held = sorted(
-        (k for k in table if dotted == str(k) or dotted.startswith(f"{k}.")), key=lambda k: -len(str(k))
-    )
+    held = sorted((k for k in table if dotted == str(k) or dotted.startswith(f"{k}.")), key=lambda k: -len(str(k)))
     head = held[0] if held else dotted.split(".")[0]
     rest = dotted[len(str(head)) + 1 :]
     if head == "*":

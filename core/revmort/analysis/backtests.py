@@ -1,6 +1,7 @@
 """`revmort.backtest`: rolling-origin forecasts, scored against what happened."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import attrs
@@ -26,9 +27,7 @@ _TRAINING = 10
 Forecasts = Iterator[tuple[int, Array, Array]]
 
 
-def backtest(
-    study: StudyLike, *, changes: Mapping[str, Any] | None = None, detail: bool = False
-) -> pd.DataFrame:
+def backtest(study: StudyLike, *, changes: Mapping[str, Any] | None = None, detail: bool = False) -> pd.DataFrame:
     """Score each mortality model on log death rates, and each generator on log house prices and on rates.
 
     `bias` is forecast less actual, and `rank` is by CRPS, on the same cells for all models. With `detail` there is
@@ -132,20 +131,14 @@ def _mortality_tests(study: Study) -> Tests:
                 "mortality",
                 label,
                 f"ln m, {sex}",
-                lambda label=label, all=populations: _mortality_forecasts(study, label, all),
-            )  # type: ignore[misc]
+                partial(_mortality_forecasts, study, label, populations),
+            )
 
 
 def _mortality_forecasts(study: Study, label: str, populations: dict[str, Population]) -> Forecasts:
-    model, own = (
-        with_terms(continuous(study.mortality[label], study.compounding), factor=1.0),
-        populations[label],
-    )
+    model, own = (with_terms(continuous(study.mortality[label], study.compounding), factor=1.0), populations[label])
     ages = (max(p.ages[0] for p in populations.values()), min(p.ages[-1] for p in populations.values()))
-    first, last = (
-        max(p.years[0] for p in populations.values()),
-        min(p.years[-1] for p in populations.values()),
-    )
+    first, last = (max(p.years[0] for p in populations.values()), min(p.years[-1] for p in populations.values()))
     horizon = study.backtest.horizon
     for origin in _origins(study, first, last):
         window = (origin + 1, origin + horizon)
@@ -164,15 +157,9 @@ def _mortality_forecasts(study: Study, label: str, populations: dict[str, Popula
         if test.has_counts:
             # What is observed carries Poisson noise, so the forecast of it must too.
             exposures = np.where(scored, test.counts()[1], 1.0)
-            hazards = (
-                np.maximum(stream(study.seed, "backtest", 0).poisson(hazards * exposures), 0.5) / exposures
-            )
+            hazards = np.maximum(stream(study.seed, "backtest", 0).poisson(hazards * exposures), 0.5) / exposures
         with np.errstate(divide="ignore"):
-            yield (
-                int(origin),
-                np.log(np.maximum(hazards, 1e-12)),
-                np.log(np.where(scored, test.rates, np.nan)),
-            )
+            yield (int(origin), np.log(np.maximum(hazards, 1e-12)), np.log(np.where(scored, test.rates, np.nan)))
 
 
 def _economy_tests(study: Study) -> Tests:
@@ -186,15 +173,11 @@ def _economy_tests(study: Study) -> Tests:
                 "economy",
                 label,
                 target,
-                lambda label=label, name=name, runs=runs: _economy_forecasts(
-                    study, history, label, name, runs
-                ),
-            )  # type: ignore[misc]
+                partial(_economy_forecasts, study, history, label, name, runs),
+            )
 
 
-def _economy_forecasts(
-    study: Study, history: History, label: str, name: str, runs: dict[int, Any]
-) -> Forecasts:
+def _economy_forecasts(study: Study, history: History, label: str, name: str, runs: dict[int, Any]) -> Forecasts:
     m, horizon = study.steps_per_year, study.backtest.horizon
     model = with_terms(continuous(study.economy[label], study.compounding), **dict.fromkeys(OVERLAYS, 0.0))
     observed = history.frame(n for n in history.series if not n.startswith("yield_"))[name]

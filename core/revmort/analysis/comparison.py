@@ -33,9 +33,7 @@ def differences(valuations: Sequence[Valuation], chosen: Mapping[str, str]) -> p
         wanted = {"contract": valuation.labels["contract"], **chosen}
         baseline = next((v for v in valuations if wanted.items() <= v.labels.items()), None)
         if baseline is not None and baseline is not valuation:
-            rows.append(
-                {**valuation.labels, "baseline": " / ".join(baseline.key), **changes(valuation, baseline)}
-            )
+            rows.append({**valuation.labels, "baseline": " / ".join(baseline.key), **changes(valuation, baseline)})
     return pd.DataFrame(rows)
 
 
@@ -82,7 +80,5 @@ def _split(valuations: list[Valuation], figure: str) -> dict[str, Any]:
     for name, part in parts.items():
         cells = part.reshape(len(ordered), -1)
         noise = sum(Estimate(0.0, row[1:], estimates[0].antithetic).se ** 2 for row in cells)
-        shares[name] = round(
-            max(float(np.sum(cells[:, 0] ** 2)) - noise, 0.0) / float(np.sum(table[..., 0] ** 2)), 14
-        )
+        shares[name] = round(max(float(np.sum(cells[:, 0] ** 2)) - noise, 0.0) / float(np.sum(table[..., 0] ** 2)), 14)
     return shares | {"noise": max(1 - sum(shares.values()), 0.0)}

@@ -69,8 +69,7 @@ def _table(study: Study, workspace: Workspace, label: str) -> pd.DataFrame:
         if curves and scenarios.curve is not None:
             maturities = grid.times[1:]
             yields = np.stack(
-                [-np.log(scenarios.bond_prices(step, maturities)) / maturities for step in range(len(times))],
-                axis=1,
+                [-np.log(scenarios.bond_prices(step, maturities)) / maturities for step in range(len(times))], axis=1
             )
             series |= {f"yield_{maturity:.12g}": yields[:, :, i] for i, maturity in enumerate(maturities)}
         columns = {

@@ -109,9 +109,7 @@ class Fits:
             for row in self.life_expectancy().itertuples()
             for kind in ("period", "cohort")
         }
-        return (
-            pd.concat(tables, names=["mortality", "sex", "table"]).reset_index() if tables else pd.DataFrame()
-        )
+        return pd.concat(tables, names=["mortality", "sex", "table"]).reset_index() if tables else pd.DataFrame()
 
     def martingale_tests(self) -> pd.DataFrame:
         from revmort.analysis.martingale import martingale_table

@@ -42,11 +42,7 @@ def _terms(fit: MortalityFit) -> tuple[Array, Array, float]:
             else np.log(observed / fitted)
         )
         errors = np.where(np.isfinite(errors), errors, 0.0)
-        return (
-            errors**2,
-            np.sign(errors),
-            float(-len(errors) / 2 * (np.log(2 * np.pi * np.mean(errors**2)) + 1)),
-        )
+        return (errors**2, np.sign(errors), float(-len(errors) / 2 * (np.log(2 * np.pi * np.mean(errors**2)) + 1)))
 
 
 def goodness(fit: MortalityFit) -> dict[str, Any]:

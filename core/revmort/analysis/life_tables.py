@@ -35,9 +35,7 @@ def life_table(
         label = mortality or next(iter(study.mortality))
         if label not in study.mortality:
             raise RevmortError(f"no mortality model is labelled '{label}'. {suggest(label, study.mortality)}")
-        table = table_of(
-            study, workspace, label, sex or sexes_of(study, label, False)[0], age, year, cohort, interval
-        )
+        table = table_of(study, workspace, label, sex or sexes_of(study, label, False)[0], age, year, cohort, interval)
     for message in workspace.warnings:
         warn(message)
     return table
@@ -48,11 +46,7 @@ def life_expectancy(study: StudyLike, *, age: int | None = None, interval: float
     study, workspace = as_study(study), Workspace()
     with in_file(study.file):
         table = expectancies(
-            study,
-            workspace,
-            {label: sexes_of(study, label, True) for label in study.mortality},
-            age,
-            interval,
+            study, workspace, {label: sexes_of(study, label, True) for label in study.mortality}, age, interval
         )
     for message in workspace.warnings:
         warn(message)
@@ -60,11 +54,7 @@ def life_expectancy(study: StudyLike, *, age: int | None = None, interval: float
 
 
 def expectancies(
-    study: Study,
-    workspace: Workspace,
-    sexes: Mapping[str, list[str]],
-    age: int | None = None,
-    interval: float = 0.9,
+    study: Study, workspace: Workspace, sexes: Mapping[str, list[str]], age: int | None = None, interval: float = 0.9
 ) -> pd.DataFrame:
     rows = []
     for label, sex in ((label, sex) for label, own in sexes.items() for sex in own):
@@ -97,18 +87,14 @@ def table_of(
         age = int(study.borrower.age) if study.borrower else max(65, int(projection.fit.population.ages[0]))
     year = study.start_year if year is None else year
     if not (age < study.max_age and 0 < interval < 1 and year < study.start_year + 300):
-        raise RevmortError(
-            "age must be below max_age, interval between 0 and 1, and year within 300 of the start."
-        )
+        raise RevmortError("age must be below max_age, interval between 0 and 1, and year within 300 of the start.")
     ages = np.arange(age, study.max_age)
     years = year + (ages - age) * cohort
     sampling, grid = Sampling(study.seed, min(study.paths, 5000)), Grid(len(ages), 1, year, study.max_age)
     with workspace.about(f"mortality.{label}"):
         if age < projection.fit.population.ages[0] or year < projection.fit.population.years[0]:
             projection.check(age, year)
-        hazards = np.concatenate(
-            [sampling.hazards(projection, ages, years, grid, block) for block in sampling.blocks]
-        )
+        hazards = np.concatenate([sampling.hazards(projection, ages, years, grid, block) for block in sampling.blocks])
     q, expectancy = to_q(hazards), np.zeros((len(hazards), len(ages) + 1))
     lived = np.divide(q, hazards, out=np.ones_like(q), where=hazards > 0)
     for i in reversed(range(len(ages))):

@@ -8,7 +8,7 @@ import pandas as pd
 from revmort.engine.simulation import Sampling
 from revmort.engine.workspace import Workspace
 from revmort.errors import RevmortError, in_file, warn
-from revmort.grid import Grid
+from revmort.grid import Array, Grid
 from revmort.options import quoted
 from revmort.scenarios import REGION
 from revmort.study import Study, StudyLike, as_study
@@ -46,7 +46,7 @@ def martingale_table(study: Study, workspace: Workspace, labels: list[str]) -> p
                 for block in sampling.blocks:
                     scenarios = sampling.scenarios(market, Grid(years[-1] * m, m, study.start_year), block)
                     rent = scenarios.growth("rental_yield") if "rental_yield" in scenarios else 1.0
-                    assets = {"bond": 1.0, "deferred": scenarios["house_price"]}
+                    assets: dict[str, Array | float] = {"bond": 1.0, "deferred": scenarios["house_price"]}
                     assets |= {
                         n.replace("_price", ""): v * rent
                         for n, v in scenarios.series.items()
@@ -61,10 +61,7 @@ def martingale_table(study: Study, workspace: Workspace, labels: list[str]) -> p
         except RevmortError as error:
             workspace.note([f"No martingale test: {error}"])
             continue
-        sample, deferred = (
-            sampling.sample(sampling.blocks),
-            np.concatenate(values.pop("deferred")).mean(axis=0),
-        )
+        sample, deferred = (sampling.sample(sampling.blocks), np.concatenate(values.pop("deferred")).mean(axis=0))
         # With no curve there is no bond price to test, and with no rent the house has only an implied yield.
         targets = {
             "bond": scenarios.bond_prices(0, years.astype(float))[0]
@@ -74,20 +71,17 @@ def martingale_table(study: Study, workspace: Workspace, labels: list[str]) -> p
         for name, parts in values.items():
             for i, year in enumerate(years):
                 estimate = sample.mean(np.concatenate(parts)[:, i])
-                expected = (
-                    targets[name][i] if name in targets else 1.0 if "rental_yield" in scenarios else np.nan
-                )
+                expected = targets[name][i] if name in targets else 1.0 if "rental_yield" in scenarios else np.nan
                 z = (estimate.value - expected) / max(estimate.se, 1e-9)
                 implied = (
-                    quoted(-np.log(max(deferred[i], 1e-300)) / year, study.compounding)
-                    if name == "house"
-                    else np.nan
+                    quoted(-np.log(max(deferred[i], 1e-300)) / year, study.compounding) if name == "house" else np.nan
                 )
                 rows.append((label, name, year, expected, estimate.value, estimate.se, z, implied))
                 if abs(z) > 4:
                     workspace.note(
                         [
-                            f"economy.{label}: It fails the martingale test for the {name}, so its prices may not be market-consistent."
+                            f"economy.{label}: It fails the martingale test for the {name}, so its prices may not "
+                            "be market-consistent."
                         ]
                     )
     return pd.DataFrame(

@@ -39,11 +39,7 @@ class Quote:
         stored = self.results.to_dict()
         parts = {"payment": self.payment, "years": self.table, "assumptions": self.assumptions}
         return plain(
-            {
-                "format": FORMAT,
-                **parts,
-                **{key: stored[key] for key in ("results", "schedules", "warnings", "record")},
-            }
+            {"format": FORMAT, **parts, **{key: stored[key] for key in ("results", "schedules", "warnings", "record")}}
         )
 
     def _repr_html_(self) -> str:
@@ -108,13 +104,10 @@ def quote(
         }
         edits["contract"] = {contract: {"model": contract, **usual, **(terms or {})}}
     # Paths that the user typed are relative to where they are, not to the study.
-    chosen = with_terms(
-        base, folder=None if study is None else base.folder, file=base.file if study else ""
-    ).set(edits | dict(changes or {}))
-    firsts = {
-        kind: dict(list(getattr(chosen, kind).items())[:1])
-        for kind in ("mortality", "termination", "economy")
-    }
+    chosen = with_terms(base, folder=None if study is None else base.folder, file=base.file if study else "").set(
+        edits | dict(changes or {})
+    )
+    firsts = {kind: dict(list(getattr(chosen, kind).items())[:1]) for kind in ("mortality", "termination", "economy")}
     results = run(with_terms(chosen, **firsts))
     return Quote(_by_year(results, age), _assumptions(results.study), results)
 
@@ -126,9 +119,7 @@ def _by_year(results: Results, age: float) -> pd.DataFrame:
             "a quote shows real odds, and this economy is risk-neutral. Use a real-world one: give gbm a `growth`."
         )
     paths = valuation.trajectories()
-    table = pd.DataFrame(
-        {"age": age + paths.index - 1, "in_force": valuation.exits["in_force"]}, index=paths.index
-    )
+    table = pd.DataFrame({"age": age + paths.index - 1, "in_force": valuation.exits["in_force"]}, index=paths.index)
     for name in ("income", "balance", "house", "equity"):
         table[name], table[f"{name}_low"], table[f"{name}_high"] = (paths[name, q] for q in (0.5, 0.05, 0.95))
     return table[table["in_force"] >= 0.005]
@@ -136,9 +127,7 @@ def _by_year(results: Results, age: float) -> pd.DataFrame:
 
 def _assumptions(study: Study) -> dict[str, str]:
     described = study.to_dict()
-    assumptions = {
-        key: ", ".join(origin.get("files") or ["given in memory"]) for key, origin in origins(study)
-    }
+    assumptions = {key: ", ".join(origin.get("files") or ["given in memory"]) for key, origin in origins(study)}
     for kind in ("mortality", "termination", "economy", "contract"):
         (model,), (table,) = getattr(study, kind).values(), described[kind].values()
         # The terms that set the amount are shown even at their defaults.

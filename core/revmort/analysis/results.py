@@ -31,17 +31,11 @@ class Variation:
 
     @classmethod
     def of(
-        cls,
-        name: dict[str, Any],
-        base: Sequence[Valuation],
-        valuations: list[Valuation],
-        failures: list[Failure],
+        cls, name: dict[str, Any], base: Sequence[Valuation], valuations: list[Valuation], failures: list[Failure]
     ) -> "Variation":
         before = {v.key: v for v in base}
         rows = [name | v.to_dict() | comparison.changes(v, before.get(v.key)) for v in valuations]
-        return cls(
-            rows, [Failure({k: str(v) for k, v in name.items()} | f.labels, f.error) for f in failures]
-        )
+        return cls(rows, [Failure({k: str(v) for k, v in name.items()} | f.labels, f.error) for f in failures])
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -77,15 +71,12 @@ class Results:
         workspace.note(registry().problems)
         if study.paths * (1 - max(study.levels)) < 19.5 and any("var" in v.estimates for v in valuations):
             workspace.note(
-                [
-                    f"Under 20 of the {study.paths:,} paths lie beyond VaR, so VaR, CVaR and their errors are rough."
-                ]
+                [f"Under 20 of the {study.paths:,} paths lie beyond VaR, so VaR, CVaR and their errors are rough."]
             )
         return cls(
             study=study,
             valuations=valuations,
-            failures=failures
-            + [failure for variation in (*sweeps, *stresses) for failure in variation.failures],
+            failures=failures + [failure for variation in (*sweeps, *stresses) for failure in variation.failures],
             warnings=list(workspace.warnings),
             sweeps=pd.DataFrame([row for variation in sweeps for row in variation.rows]),
             stresses=pd.DataFrame([row for variation in stresses for row in variation.rows]),
@@ -98,9 +89,7 @@ class Results:
             v for v in self.valuations if set(wanted) <= set(v.key)
         ]
         if len(found) != 1:
-            raise KeyError(
-                f"{len(found)} results match {wanted}. They are: {listing(v.key for v in self.valuations)}"
-            )
+            raise KeyError(f"{len(found)} results match {wanted}. They are: {listing(v.key for v in self.valuations)}")
         return found[0]
 
     def __len__(self) -> int:
@@ -111,10 +100,7 @@ class Results:
 
     @property
     def baseline(self) -> Valuation:
-        return next(
-            (v for v in self.valuations if self.study.baseline.items() <= v.labels.items()),
-            self.valuations[0],
-        )
+        return next((v for v in self.valuations if self.study.baseline.items() <= v.labels.items()), self.valuations[0])
 
     @property
     def table(self) -> pd.DataFrame:
@@ -135,9 +121,7 @@ class Results:
         """Every valuation's `cashflows`, `exits`, `loans` or `schedule` in one table, with its labels."""
         frames = []
         for v in self.valuations:
-            frame = (
-                (v.contract.schedule() if v.contract else None) if part == "schedule" else getattr(v, part)
-            )
+            frame = (v.contract.schedule() if v.contract else None) if part == "schedule" else getattr(v, part)
             if frame is not None:
                 frame = frame.reset_index() if any(frame.index.names) else frame
                 frames.append(pd.concat([pd.DataFrame(v.labels, frame.index), frame], axis=1))
@@ -161,12 +145,7 @@ class Results:
         for v in self.valuations:
             assert v.loans is not None
             amounts = pd.concat([self.tape[["balance", "house_value"]], v.loans.drop(columns="id")], axis=1)
-            sums = (
-                amounts.assign(loans=1)
-                .groupby(by.rename("group"), dropna=False, observed=True)
-                .sum()
-                .reset_index()
-            )
+            sums = amounts.assign(loans=1).groupby(by.rename("group"), dropna=False, observed=True).sum().reset_index()
             sums["group"] = (
                 sums["group"]
                 .astype(object)
@@ -179,9 +158,7 @@ class Results:
     def record(self) -> dict[str, Any]:
         """Enough to repeat the run: `revmort run results.json` does."""
         versions = {"python": platform.python_version()}
-        versions |= {
-            name: version(name) for name in ("revmort", "numpy", "scipy", "pandas", "statsmodels", "pymc")
-        }
+        versions |= {name: version(name) for name in ("revmort", "numpy", "scipy", "pandas", "statsmodels", "pymc")}
         for model in (model for kind in KINDS for model in getattr(self.study, kind).values()):
             entry = registry().entries.get((model.kind, model.name))
             versions |= {entry.distribution: entry.version} if entry else {}

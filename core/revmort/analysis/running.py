@@ -28,9 +28,7 @@ def run(study: StudyLike, *, changes: Mapping[str, Any] | None = None) -> Result
             sweeps.append(Variation.of(name, base, *grids.value(varied)))
         held = {v.key: v for v in base}
         for label, stress in study.stress.items():
-            stresses.append(
-                Variation.of({"stress": label}, base, *grids.value(stressed(study, stress), held))
-            )
+            stresses.append(Variation.of({"stress": label}, base, *grids.value(stressed(study, stress), held)))
         return Results.of(study, workspace, base, failures, sweeps, stresses)
 
 

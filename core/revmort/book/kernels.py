@@ -183,8 +183,7 @@ def smooth_puts(
         lowest, highest = nodes, 0
         for i in range(len(now)):
             at[i] = min(
-                max((log_threshold[i] + growth[i] * (first + t * dt)) / spacing[t] + nodes // 2, 1.0),
-                nodes - 3.0,
+                max((log_threshold[i] + growth[i] * (first + t * dt)) / spacing[t] + nodes // 2, 1.0), nodes - 3.0
             )
             b = int(at[i])
             for m, w in enumerate(_cubic(at[i] - b)):
@@ -218,9 +217,7 @@ def smooth_puts(
         by_step[t] += expected
         for b in range(lowest, highest + 1):
             used = counts[b] != 0.0 and start < stop
-            values[b] = (
-                _dot(weights[start:stop], put[t, start - b + nodes : stop - b + nodes]) if used else 0.0
-            )
+            values[b] = _dot(weights[start:stop], put[t, start - b + nodes : stop - b + nodes]) if used else 0.0
             debts[b] = counts[b] = 0.0
         for i in range(len(now)):
             b = int(at[i])

@@ -1,6 +1,7 @@
 """`revmort.portfolio`."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 import attrs
@@ -10,7 +11,7 @@ import pandas as pd
 from revmort import limits
 from revmort.analysis.results import Results, Variation
 from revmort.book.tape import Tape
-from revmort.book.tasks import runner
+from revmort.book.tasks import Runner, runner
 from revmort.book.valuation import Book
 from revmort.borrower import Borrower
 from revmort.engine.grid_run import check_size, combinations, paths_needed, stressed, value_all
@@ -45,7 +46,17 @@ def portfolio(
     `by` names columns that will be wanted for `breakdown`, so that a wrong name is refused before the work.
     `loan_by_loan` turns the sorting method off, to check it.
     """
-    study = as_study(study, changes)
+    return _value(as_study(study, changes), tape, runner(workers, scheduler), skip_bad_rows, by, loan_by_loan)
+
+
+def _value(
+    study: Study,
+    tape: Any,
+    running: AbstractContextManager[Runner],
+    skip_bad_rows: bool,
+    by: Sequence[str],
+    loan_by_loan: bool,
+) -> Results:
     with in_file(study.file):
         study.require("mortality", "economy", "contract")
         check_size(study)
@@ -62,30 +73,24 @@ def portfolio(
     loans = loans.reset_index()
     workspace.note(f"{read.name}: {message}" for message in read.reading.warnings)
     workspace.note(
-        [f"{len(skipped):,} bad row(s) of {read.name} were left out: {listing(skipped['row'])}."]
-        * bool(len(skipped))
+        [f"{len(skipped):,} bad row(s) of {read.name} were left out: {listing(skipped['row'])}."] * bool(len(skipped))
     )
     workspace.note(["A book's sweeps are not run; use [stress.LABEL] or --set."] * bool(study.sweep))
-    workspace.note(
-        ['A book\'s VaR is that of a pool; risk = "loan" does not apply.'] * (study.risk == "loan")
-    )
+    workspace.note(['A book\'s VaR is that of a pool; risk = "loan" does not apply.'] * (study.risk == "loan"))
     valued = loans.assign(product=loans["product"].replace("", next(iter(study.contract))))
     if study.compounding == "annual":
         valued = valued.assign(rate=np.log1p(valued["rate"]), margin=np.log1p(valued["margin"]))
     mixed = bool((loans["product"] != "").any())
     wanted = [c | {"contract": MIXED} if mixed else c for c in combinations(study)]
     wanted = list({tuple(c.values()): c for c in wanted}.values())
-    limits.check(
-        len(wanted) * len(loans), limits.PATH_VALUES, "loans x grid cells", "Use fewer models at a time."
-    )
-    how, books = Reporting(study.levels, "pool", study.compounding), {}
+    limits.check(len(wanted) * len(loans), limits.PATH_VALUES, "loans x grid cells", "Use fewer models at a time.")
+    how = Reporting(study.levels, "pool", study.compounding)
+    books: dict[tuple[str, ...], Book] = {}
 
     def base(cell: Cell, labels: dict[str, str]) -> Valuation:
         own = valued if mixed else valued.assign(product=labels["contract"])
         contracts = {
-            p: continuous(c, study.compounding)
-            for p, c in study.contract.items()
-            if (own["product"] == p).any()
+            p: continuous(c, study.compounding) for p, c in study.contract.items() if (own["product"] == p).any()
         }
         for contract in contracts.values():
             check_needs(contract, cell.market, labels["economy"])
@@ -98,7 +103,7 @@ def portfolio(
         return books[tuple(labels.values())].under(cell).value(labels, how)
 
     borrowers, variations = _extremes(loans), []
-    with runner(workers, scheduler) as run, in_file(study.file):
+    with running as run, in_file(study.file):
         while True:
             valuations, failures = value_all(workspace, study, wanted, borrowers, base, check_contracts=False)
             if (needed := paths_needed(study, valuations, workspace)) is None:
@@ -119,16 +124,12 @@ def _check_rows(tape: Tape, study: Study, workspace: Workspace) -> None:
     loans = tape.loans
     for age, sex in (("age", "sex"), ("age2", "sex2")):
         ages = loans[age].to_numpy()
-        tape.flag(
-            (ages >= study.max_age) & (ages <= 129), f"{age} {{}} is not below max_age, {study.max_age}", ages
-        )
+        tape.flag((ages >= study.max_age) & (ages <= 129), f"{age} {{}} is not below max_age, {study.max_age}", ages)
         for value in sorted(set(loans[sex]) - {"", "?"}):
             firsts = []
             for model in study.mortality.values():
                 try:
-                    firsts.append(
-                        population_for(model, study.data.mortality, value, study.start_year).ages[0]
-                    )
+                    firsts.append(population_for(model, study.data.mortality, value, study.start_year).ages[0])
                 except RevmortError:
                     continue  # It is reported when the model is fitted.
             first = max(firsts, default=0)
@@ -164,12 +165,8 @@ def _check_rows(tape: Tape, study: Study, workspace: Workspace) -> None:
 
 def _extremes(loans: pd.DataFrame) -> list[Borrower]:
     """Stand-ins for the youngest and oldest of each sex, in each region, against which the models are checked."""
-    lives = pd.concat(
-        [loans[["age", "sex"]], loans[["age2", "sex2"]].set_axis(["age", "sex"], axis=1)]
-    ).dropna()
-    ends = [
-        (age, sex) for sex, part in lives.groupby("sex") for age in (part["age"].min(), part["age"].max())
-    ]
+    lives = pd.concat([loans[["age", "sex"]], loans[["age2", "sex2"]].set_axis(["age", "sex"], axis=1)]).dropna()
+    ends = [(age, sex) for sex, part in lives.groupby("sex") for age in (part["age"].min(), part["age"].max())]
     return [
         Borrower(age=age, sex=sex, house_value=1, region=region or None)
         for age, sex in ends

@@ -43,14 +43,9 @@ class Paths:
         keep = None if task.weights is None else np.flatnonzero(task.weights)
         self.count = sum(sizes) if keep is None else len(keep)
         self.weights = None if task.weights is None else task.weights[keep, None]
-        blocks = [
-            cell.market.overlay(sampling.scenarios(cell.market, cell.horizon, block)) for block in task.blocks
-        ]
+        blocks = [cell.market.overlay(sampling.scenarios(cell.market, cell.horizon, block)) for block in task.blocks]
         self.shares = [block.shares for block in blocks]
-        series = {
-            name: read_only(_rows(_stack([b[name] for b in blocks], sizes), keep))
-            for name in blocks[0].series
-        }
+        series = {name: read_only(_rows(_stack([b[name] for b in blocks], sizes), keep)) for name in blocks[0].series}
         self.scenarios = Scenarios(cell.horizon, series)
         self._hazards: dict[tuple[int, str], Array] = {}
         for sex, firsts in ages.items():
@@ -60,12 +55,8 @@ class Paths:
                 sampling.hazards(cell.projections[sex], np.concatenate(spans), years, cell.horizon, b)
                 for b in task.blocks
             ]
-            cohorts = np.split(
-                _rows(_stack(parts, sizes), keep), np.cumsum([len(span) for span in spans])[:-1], axis=1
-            )
-            self._hazards |= {
-                (int(age), sex): read_only(hazard) for age, hazard in zip(firsts, cohorts, strict=True)
-            }
+            cohorts = np.split(_rows(_stack(parts, sizes), keep), np.cumsum([len(span) for span in spans])[:-1], axis=1)
+            self._hazards |= {(int(age), sex): read_only(hazard) for age, hazard in zip(firsts, cohorts, strict=True)}
         # Couples reuse lives; enough are kept for any usual gap in age.
         self._life = functools.lru_cache(maxsize=32)(self._survival)
 
@@ -134,13 +125,7 @@ class Sorter:
         # Steps after the last payment cost nothing.
         last = int(np.flatnonzero(factor.any(axis=0)).max(initial=-1)) + 1 if amount.any() or on_exit else 0
         weighted = factor[:, :last] * (self.discount[:, self.settle] if on_exit else self.discount)[:, :last]
-        return (
-            on_exit,
-            self.paths.by_step(factor[:, :last], last),
-            self.paths.by_step(weighted, last),
-            amount,
-            growth,
-        )
+        return (on_exit, self.paths.by_step(factor[:, :last], last), self.paths.by_step(weighted, last), amount, growth)
 
     @functools.cached_property
     def _tables(self) -> tuple[Array, Array, Array, np.ndarray]:
@@ -148,9 +133,7 @@ class Sorter:
         from scipy.special import ndtr
 
         resolution = self.job.resolution
-        deviation = np.sqrt(np.maximum(self.paths.scenarios["house_variance"][0, self.settle], 1e-24))[
-            :, None
-        ]
+        deviation = np.sqrt(np.maximum(self.paths.scenarios["house_variance"][0, self.settle], 1e-24))[:, None]
         spacing = np.maximum(deviation, 0.08) / resolution
         gap = np.clip(np.arange(-256 * resolution, 256 * resolution) * spacing, -50, 50)
         reach = np.ceil((deviation * (7 + deviation / 2)) / spacing).astype(np.int64)
@@ -164,17 +147,13 @@ class Sorter:
     def _put_kernel(self, region: str) -> Callable[..., None]:
         _, factor, weighted, _, _ = self.legs["debt"]
         index = self.paths.scenarios.house_index(region or None)[:, self.settle]
-        x = np.maximum(
-            self.paths.by_step((1 - self.flows.sale_cost) * index, self.grid.steps) / factor, 1e-300
-        )
+        x = np.maximum(self.paths.by_step((1 - self.flows.sale_cost) * index, self.grid.steps) / factor, 1e-300)
         order = np.argsort(x, axis=1).astype(np.int32)
         x, factor, weighted = (np.take_along_axis(array, order, axis=1) for array in (x, factor, weighted))
         logs = np.log(x)
         if "house_variance" not in self.paths.scenarios:
             starts = kernels.bucket_starts(logs, 4 * self.paths.count)
-            return lambda alive, *rest: kernels.exact_puts(
-                alive, order, x, logs, starts, factor, weighted, *rest
-            )
+            return lambda alive, *rest: kernels.exact_puts(alive, order, x, logs, starts, factor, weighted, *rest)
         spacing, put, under, reach = self._tables
         nodes = put.shape[1] // 2
         position = np.clip(logs / spacing[:, None] + nodes // 2, 1, nodes - 4)
@@ -221,9 +200,7 @@ class Sorter:
         for sums in (self.by_loan, self.by_path, self.by_step):
             sums["repayment"] = sums.pop("debt") - sums["shortfall"]
         for sums in (self.by_loan, self.by_path):
-            sums["net"] = sum(sign * sums[name] for name, sign in self.flows.net.items()) + 0 * sums.pop(
-                "balance"
-            )
+            sums["net"] = sum(sign * sums[name] for name, sign in self.flows.net.items()) + 0 * sums.pop("balance")
         for name in ("net", "shortfall", "repayment"):
             totals.loan(name)[self.group.loans.index] += self.by_loan[name]
         if self.paths.weights is None:
@@ -253,9 +230,7 @@ def add_sorted(job: Job, task: Task, groups: list[Group], totals: Totals) -> Non
         for run in runs:
             cohorts.setdefault(int(numbers[run.start]), []).append((g, run))
     described = pd.concat(firsts).drop_duplicates("cohort").set_index("cohort")[COHORT]
-    lives = pd.concat(
-        [described[["age", "sex"]], described[["age2", "sex2"]].set_axis(["age", "sex"], axis=1)]
-    )
+    lives = pd.concat([described[["age", "sex"]], described[["age2", "sex2"]].set_axis(["age", "sex"], axis=1)])
     paths = Paths(
         job.cell, task, {sex: np.unique(part["age"].astype(int)) for sex, part in lives.groupby("sex") if sex}
     )

@@ -21,9 +21,7 @@ def synthetic_tape(
     """A synthetic book: half at fixed rates and half at margins, with a share of `couples`."""
     limits.check(loans * 14, limits.TABLE_CELLS, "cells", "Ask for fewer loans.")
     if loans < 1 or not 0 <= couples <= 1 or seed < 0:
-        raise RevmortError(
-            "ask for at least 1 loan, a share of couples from 0 to 1, and a seed of 0 or more."
-        )
+        raise RevmortError("ask for at least 1 loan, a share of couples from 0 to 1, and a seed of 0 or more.")
     rng = np.random.default_rng(seed)
     age = rng.integers(ages[0], ages[1] + 1, loans)
     female, fixed = rng.random(loans) < 0.55, rng.random(loans) < 0.5

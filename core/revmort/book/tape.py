@@ -17,17 +17,7 @@ from revmort.structure import build
 
 _SECOND = ("{}2", "second{}", "partner{}", "spouse{}", "joint{}", "{}partner", "secondlife{}", "life2{}")
 _NAMES = {
-    "id": (
-        "id",
-        "loanid",
-        "loannumber",
-        "loanno",
-        "loan",
-        "policyid",
-        "policynumber",
-        "account",
-        "reference",
-    ),
+    "id": ("id", "loanid", "loannumber", "loanno", "loan", "policyid", "policynumber", "account", "reference"),
     "age": ("age", "age1", "currentage", "borrowerage", "attainedage"),
     "sex": ("sex", "gender", "sex1", "gender1", "borrowersex"),
     "house_value": ("housevalue", "propertyvalue", "homevalue", "houseprice", "valuation"),
@@ -88,25 +78,19 @@ class Tape:
             column = found.get(key)
             if column is None:
                 loans[key] = (
-                    np.full(len(table.rows), np.nan)
-                    if key in _RANGES
-                    else np.full(len(table.rows), "", object)
+                    np.full(len(table.rows), np.nan) if key in _RANGES else np.full(len(table.rows), "", object)
                 )
             elif key in _RANGES:
                 loans[key] = self._numbers(table, column, key)
             elif key.startswith("sex"):
-                loans[key] = table.each(
-                    column, lambda c: "" if cell.is_missing(c) else cell.to_sex(c) or "?", ""
-                )
+                loans[key] = table.each(column, lambda c: "" if cell.is_missing(c) else cell.to_sex(c) or "?", "")
                 self.flag(loans[key] == "?", f"{key} '{{}}' is not female or male", column.cells)
                 self.flag((loans[key] == "") & (key == "sex"), "sex is missing")
             else:
                 loans[key] = table.texts(column)
         self.flag(loans["id"] == "", "id is missing")
         self.flag(
-            pd.Series(loans["id"]).duplicated(keep=False) & (loans["id"] != ""),
-            "id '{}' is a duplicate",
-            loans["id"],
+            pd.Series(loans["id"]).duplicated(keep=False) & (loans["id"] != ""), "id '{}' is a duplicate", loans["id"]
         )
         self.flag(np.isnan(loans["age2"]) != (loans["sex2"] == ""), "a second life needs both age2 and sex2")
         rate, margin = loans["rate"], loans["margin"]
@@ -135,9 +119,7 @@ class Tape:
         if key in ("rate", "margin") and not table.has_percent(column):
             if self.source.unit == "percent" or (self.source.unit is None and "%" in "".join(column.labels)):
                 values = values / 100
-            elif self.source.unit is None and np.sum(np.abs(values) > high) > max(
-                1, 0.25 * np.sum(np.abs(values) > 0)
-            ):
+            elif self.source.unit is None and np.sum(np.abs(values) > high) > max(1, 0.25 * np.sum(np.abs(values) > 0)):
                 table.refuse(
                     int(np.nanargmax(np.abs(values))),
                     column,
@@ -167,16 +149,16 @@ class Tape:
             }
         )
         if rows and (not skip_bad or len(rows) == len(self.loans)):
-            lines = [
-                f"  row {row}: {problem}"
-                for row, problem in zip(bad["row"][:200], bad["problem"], strict=False)
-            ]
+            lines = [f"  row {row}: {problem}" for row, problem in zip(bad["row"][:200], bad["problem"], strict=False)]
             more = (
                 [f"  and {len(rows) - 200:,} more, which --skip-bad-rows with --out lists in full"]
                 if len(rows) > 200
                 else []
             )
-            head = f"{self.name}: {len(rows):,} of {len(self.loans):,} rows are bad. Correct them, or pass --skip-bad-rows."
+            head = (
+                f"{self.name}: {len(rows):,} of {len(self.loans):,} rows are bad. "
+                "Correct them, or pass --skip-bad-rows."
+            )
             raise RevmortError("\n".join([head, *lines, *more]))
         return self.loans.drop(rows), bad
 

@@ -29,9 +29,7 @@ class Group:
     def one_by_one(self, contract: Contract) -> list[tuple[int, Borrower, Contract]]:
         """Each loan's position, borrower and own contract."""
         loans = []
-        for i, (position, row) in enumerate(
-            zip(self.loans.index, self.loans.to_dict("records"), strict=True)
-        ):
+        for i, (position, row) in enumerate(zip(self.loans.index, self.loans.to_dict("records"), strict=True)):
             borrower = Borrower(
                 age=row["age"],
                 sex=row["sex"],
@@ -82,11 +80,7 @@ class Totals:
         self.warnings: list[str] = []
 
     def loan(self, name: str) -> Array:
-        return (
-            self.by_loan[name]
-            if name in self.by_loan
-            else self.by_loan.setdefault(name, np.zeros(self.shape[0]))
-        )
+        return self.by_loan[name] if name in self.by_loan else self.by_loan.setdefault(name, np.zeros(self.shape[0]))
 
     def path(self, name: str) -> Array:
         return self.by_path.setdefault(name, np.zeros(self.shape[1]))

@@ -39,9 +39,7 @@ class Book:
         self.cell, self.loans, self.contracts, self.run = cell, loans, dict(contracts), run
         self.job = Job(cell=attrs.evolve(cell, store=Store(), diversified=True), groups=[], size=len(loans))
         self.errors: dict[str, dict[str, Array]] = {}
-        groups = [
-            group if not by_loan and self._at_once(group) else self._sized(group) for group in self._groups()
-        ]
+        groups = [group if not by_loan and self._at_once(group) else self._sized(group) for group in self._groups()]
         self.job = attrs.evolve(self.job, groups=groups)
         self.approximation = self._calibrate()
         for product, contract in contracts.items():
@@ -70,7 +68,8 @@ class Book:
         loans["cohort"] = loans.groupby(COHORT).ngroup()
         if loans["cohort"].max() > 5000:
             warn(
-                f"The tape has {loans['cohort'].max() + 1:,} mixes of age, sex and years in force. Whole years would be far faster."
+                f"The tape has {loans['cohort'].max() + 1:,} mixes of age, sex and years in force. "
+                "Whole years would be far faster."
             )
         terms = np.where(loans["rate"].notna(), "rate", np.where(loans["margin"].notna(), "margin", ""))
         wanted = ["house_value", "balance", "region", "years_in_force", "cohort", *COHORT]
@@ -94,9 +93,7 @@ class Book:
 
     def _sized(self, group: Group) -> Group:
         sized = []
-        for done, (position, borrower, contract) in enumerate(
-            group.one_by_one(self.contracts[group.product])
-        ):
+        for done, (position, borrower, contract) in enumerate(group.one_by_one(self.contracts[group.product])):
             progress.report(f"Sizing '{group.product}' loan by loan", done, len(group.loans))
             cell = self.job.cell_for(borrower, position, attrs.evolve(self.cell, diversified=True))
             delay = cell.grid.whole_steps(contract.delay, "sale_delay")
@@ -130,20 +127,17 @@ class Book:
             return None
         sample = [attrs.evolve(g, loans=g.loans.iloc[:: max(1, len(g.loans) // 30)]) for g in fast]
         task = Task(self.contracts, range(1))
-        exact = do_task(
-            attrs.evolve(self.job, groups=[attrs.evolve(g, sized=[]) for g in sample]), task
-        ).loan("shortfall")
+        exact = do_task(attrs.evolve(self.job, groups=[attrs.evolve(g, sized=[]) for g in sample]), task).loan(
+            "shortfall"
+        )
         for resolution in (8, 16, 32):
-            rough = do_task(attrs.evolve(self.job, groups=sample, resolution=resolution), task).loan(
-                "shortfall"
-            )
+            rough = do_task(attrs.evolve(self.job, groups=sample, resolution=resolution), task).loan("shortfall")
             error = float(np.abs(rough - exact).sum() / max(exact.sum(), 1e-300))
             if error < TOLERANCE:
                 self.job = attrs.evolve(self.job, resolution=resolution)
                 return error
         self.job = attrs.evolve(
-            self.job,
-            groups=[g if g.sized is not None else attrs.evolve(g, sized=[]) for g in self.job.groups],
+            self.job, groups=[g if g.sized is not None else attrs.evolve(g, sized=[]) for g in self.job.groups]
         )
         return None
 
@@ -190,18 +184,13 @@ class Book:
 
             def on_pilot(trial: Contract, product: str = product) -> dict[str, Estimate]:
                 return self._estimates(
-                    self.totals(self.contracts | {product: trial}, sampling.blocks[:2]),
-                    sampling.blocks[:2],
-                    how,
+                    self.totals(self.contracts | {product: trial}, sampling.blocks[:2]), sampling.blocks[:2], how
                 )
 
             estimates = carry_errors(estimates, self.contracts[product], errors, on_pilot)
         columns = {"value": "repayment", "nneg": "shortfall", "epv": "net"}
         loans = pd.DataFrame(
-            {
-                "id": self.loans["id"],
-                **{name: totals.loan(leg) / sampling.paths for name, leg in columns.items()},
-            }
+            {"id": self.loans["id"], **{name: totals.loan(leg) / sampling.paths for name, leg in columns.items()}}
         )
         if "var" in estimates:
             weights = tail_weights(totals.by_path["loss"], estimates["var"].value, how.levels[0])

@@ -10,9 +10,7 @@ from revmort.cli import authoring, modelling, pricing
 from revmort.cli.options import Plugins, load_plugins
 from revmort.errors import RevmortError
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 for command in (
     pricing.demo,

@@ -13,9 +13,7 @@ from revmort.errors import RevmortError
 
 
 def init(
-    path: Annotated[Path, Argument(help="The file to write, or a folder for study.toml.")] = Path(
-        "study.toml"
-    ),
+    path: Annotated[Path, Argument(help="The file to write, or a folder for study.toml.")] = Path("study.toml"),
 ) -> None:
     """Write a commented study that runs."""
     written = revmort.init(path)
@@ -26,9 +24,7 @@ def example_tape(
     file: Annotated[Path, Argument(help="The CSV file to write.")],
     loans: Annotated[int, Option(help="How many loans.")] = 1000,
     couples: Annotated[float, Option(help="The share with a second life.")] = 0.0,
-    region: Annotated[
-        list[str] | None, Option(help="A region to spread loans over. Repeat it for more.")
-    ] = None,
+    region: Annotated[list[str] | None, Option(help="A region to spread loans over. Repeat it for more.")] = None,
     seed: int = 1,
 ) -> None:
     """Write a synthetic loan tape to try `portfolio` on."""
@@ -62,9 +58,7 @@ def plugins(
     if json:
         return print_json(plain({"format": FORMAT, "plugins": found, "problems": registry().problems}))
     if name is None:
-        return print_tables(
-            simple("Plugins", found, "`revmort plugins NAME` shows a model's formula and options.")
-        )
+        return print_tables(simple("Plugins", found, "`revmort plugins NAME` shows a model's formula and options."))
     for model in found.itertuples():
         print(f"{model.name} ({model.kind}, from {model.distribution})\n\n{model.formula}")
         if model.source:
@@ -89,9 +83,7 @@ def new_plugin(
 
 def check(
     name: Annotated[str, Argument(help="The model to check.")],
-    sets: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="An option of the model.")
-    ] = None,
+    sets: Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="An option of the model.")] = None,
     json: Json = False,
     plugin: Plugins = None,
 ) -> None:

@@ -60,9 +60,7 @@ def print_tables(tables: Iterable["Shown"]) -> None:
             # Only long prose wraps. A figure is never cut, even if the line runs past the window.
             room = max(_width() - sum(widths) + widths[i] - 2 * len(widths), 40) if i == longest else None
             figures = i >= shown.labels and widths[i] <= 40
-            table.add_column(
-                Text(name), justify="right" if figures else "left", max_width=room, overflow="fold"
-            )
+            table.add_column(Text(name), justify="right" if figures else "left", max_width=room, overflow="fold")
         for row in shown.frame.itertuples(index=False):
             table.add_row(*map(Text, row))
         console = Console(width=10_000, highlight=False)
@@ -78,12 +76,7 @@ def working() -> Iterator[None]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-    columns = (
-        SpinnerColumn(),
-        TextColumn("{task.description}", markup=False),
-        BarColumn(20),
-        TimeElapsedColumn(),
-    )
+    columns = (SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(20), TimeElapsedColumn())
     live = sys.stderr.isatty()
     bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
     task, last = bar.add_task("Reading", total=None), time.monotonic()

@@ -24,9 +24,7 @@ from revmort.cli.options import (
 
 
 def inspect(
-    file: Annotated[
-        Path, Argument(help="A mortality table, series, curve, table of sales, scenario file or tape.")
-    ],
+    file: Annotated[Path, Argument(help="A mortality table, series, curve, table of sales, scenario file or tape.")],
     sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None,
     column: Annotated[str | None, Option(help="The series or curve.")] = None,
     where: Annotated[list[str] | None, Option(metavar="COLUMN=VALUE", help="Keep only these rows.")] = None,
@@ -42,11 +40,7 @@ def inspect(
     from revmort.study_file import FORMAT
 
     load_plugins(plugin)
-    keys: dict[str, Any] = {
-        "sheet": sheet,
-        "column": column,
-        "where": pairs(where, "--where") or None,
-    } | changes(sets)
+    keys: dict[str, Any] = {"sheet": sheet, "column": column, "where": pairs(where, "--where") or None} | changes(sets)
     with working():
         found = revmort.inspect(file, **{key: value for key, value in keys.items() if value is not None})
     if json:
@@ -54,9 +48,7 @@ def inspect(
     for name, fact in found.facts.items():
         say(f"{name}: {fact}", indent="  ")
     more = len(found.columns) - 40
-    print_tables(
-        simple("Columns", found.columns.head(40), f"And {more} more, which --json lists." * (more > 0))
-    )
+    print_tables(simple("Columns", found.columns.head(40), f"And {more} more, which --json lists." * (more > 0)))
     if found.study:
         print(f"\nFor a study, with the path made relative to it:\n\n{found.study}")
 
@@ -175,24 +167,21 @@ def _print_figures(table: Any) -> None:
                 **{
                     name: [
                         number(v, scale=abs(p) * (1 if t else 1000))
-                        for v, p, t in zip(
-                            rows[name], rows["published"].clip(lower=1), rows["tolerance"], strict=True
-                        )
+                        for v, p, t in zip(rows[name], rows["published"].clip(lower=1), rows["tolerance"], strict=True)
                     ]
                     for name in ("published", "computed")
                 },
                 tolerance=[f"{t:,.4g}" if t < 1000 else f"{t:,.0f}" for t in rows["tolerance"]],
                 status=rows["status"],
             )
-            print_tables(
-                [Shown(paper, frame.assign(detail=rows["detail"]) if rows["detail"].any() else frame)]
-            )
+            print_tables([Shown(paper, frame.assign(detail=rows["detail"]) if rows["detail"].any() else frame)])
         for row in rows[rows["status"] == "differs"].itertuples():
             say(f"{row.figure} differs. {row.reason}", indent="  ")
         if waiting.any():
             print()
             say(
-                f"{paper}: {waiting.sum()} figure(s) with the status 'needs data'. {own.loc[waiting, 'reason'].iloc[0]}",
+                f"{paper}: {waiting.sum()} figure(s) with the status 'needs data'. "
+                f"{own.loc[waiting, 'reason'].iloc[0]}",
                 indent="  ",
             )
     print()
@@ -205,9 +194,7 @@ def _print_figures(table: Any) -> None:
 def export(
     study: StudyFile,
     file: Annotated[Path, Argument(help="Where to write: .csv, .csv.gz or .parquet.")],
-    economy: Annotated[
-        str | None, Option(metavar="LABEL", help="Which generator, if the study has several.")
-    ] = None,
+    economy: Annotated[str | None, Option(metavar="LABEL", help="Which generator, if the study has several.")] = None,
     seed: Seed = None,
     paths: Paths = None,
     sets: Sets = None,

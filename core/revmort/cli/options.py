@@ -22,8 +22,7 @@ Sets = Annotated[
 Out = Annotated[Path | None, Option(metavar="DIR", help="Write the results to this folder.")]
 Json = Annotated[bool, Option("--json", help="Print JSON alone.")]
 Plugins = Annotated[
-    list[Path] | None,
-    Option("--plugin", metavar="FILE.py", help="Run this file and use the models it defines."),
+    list[Path] | None, Option("--plugin", metavar="FILE.py", help="Run this file and use the models it defines.")
 ]
 Strict = Annotated[bool, Option("--strict", help="Exit with 2 if any combination could not be valued.")]
 
@@ -59,8 +58,6 @@ def load_plugins(files: Iterable[Path] | None) -> None:
 def check_folder(folder: Path | None) -> None:
     """Refuse a folder that cannot be written to before the work, not after it."""
     if folder is not None:
-        nearest = next(
-            path for path in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(path)
-        )
+        nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(path))
         if not nearest.is_dir() or not os.access(nearest, os.W_OK):
             raise RevmortError(f"{folder}: cannot write there. Give --out a folder that you can write to.")

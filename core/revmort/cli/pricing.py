@@ -46,9 +46,7 @@ def _finish(
             *tables.model_risk_table(results),
         ]
         print_tables(
-            main[:2]
-            if brief
-            else [*shown, *tables.variation_tables(results, True), *tables.book_tables(results, by)]
+            main[:2] if brief else [*shown, *tables.variation_tables(results, True), *tables.book_tables(results, by)]
         )
         for paragraph in [*words.answer(results), *filter(None, [results.study.notes])]:
             print()
@@ -79,9 +77,7 @@ def demo(
     sets: Sets = None,
     json: Json = False,
     plugin: Plugins = None,
-    out: Annotated[Path, Option(metavar="DIR", help="Write the report to this folder.")] = Path(
-        "revmort-demo"
-    ),
+    out: Annotated[Path, Option(metavar="DIR", help="Write the report to this folder.")] = Path("revmort-demo"),
 ) -> None:
     """Price one loan under several models, on bundled data."""
     load_plugins(plugin)
@@ -96,9 +92,7 @@ def run(
     seed: Seed = None,
     paths: Paths = None,
     sets: Sets = None,
-    sweep: Annotated[
-        list[str] | None, Option(metavar="KEY=A,B,C", help="Vary a key over these values.")
-    ] = None,
+    sweep: Annotated[list[str] | None, Option(metavar="KEY=A,B,C", help="Vary a key over these values.")] = None,
     out: Out = None,
     json: Json = False,
     plugin: Plugins = None,
@@ -114,9 +108,7 @@ def run(
             for key, text in pairs(sweep, "--sweep").items()
         }
         lists = {
-            key: values
-            if isinstance(values, list)
-            else [parse_value(v) for v in values.strip("[]").split(",")]
+            key: values if isinstance(values, list) else [parse_value(v) for v in values.strip("[]").split(",")]
             for key, values in lists.items()
         }
         results = revmort.run(loaded, changes={"sweep": loaded.sweep | lists} if lists else None)
@@ -125,19 +117,13 @@ def run(
 
 def portfolio(
     study: StudyFile,
-    tape: Annotated[
-        Path, Argument(help="A row for each loan: id, age, sex, house_value, balance, rate or margin.")
-    ],
+    tape: Annotated[Path, Argument(help="A row for each loan: id, age, sex, house_value, balance, rate or margin.")],
     by: Annotated[
         list[str] | None, Option(metavar="COLUMN", help="Break the totals down by a column of the tape.")
     ] = None,
-    workers: Annotated[
-        int | None, Option(help="Threads on this machine. Default: one for each core, up to 8.")
-    ] = None,
+    workers: Annotated[int | None, Option(help="Threads on this machine. Default: one for each core, up to 8.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
-    skip_bad_rows: Annotated[
-        bool, Option("--skip-bad-rows", help="Leave bad rows out, and list them.")
-    ] = False,
+    skip_bad_rows: Annotated[bool, Option("--skip-bad-rows", help="Leave bad rows out, and list them.")] = False,
     unit: Annotated[str | None, Option(help="How the tape writes rates: percent or decimal.")] = None,
     sheet: Annotated[str | None, Option(help="The tape's sheet, in a workbook.")] = None,
     decimal: Annotated[str | None, Option(help="The tape's decimal mark, where it is ambiguous.")] = None,
@@ -171,14 +157,11 @@ def quote(
     age: Annotated[float, Option(help="The borrower's age.")],
     sex: Annotated[str, Option(help="female or male.")],
     house_value: Annotated[float, Option(help="What the house is worth.")],
-    contract: Annotated[
-        str, Option(help="A contract from `revmort plugins`, or a label of --study.")
-    ] = "lump-sum",
+    contract: Annotated[str, Option(help="A contract from `revmort plugins`, or a label of --study.")] = "lump-sum",
     partner_age: Annotated[float | None, Option(help="A second borrower's age.")] = None,
     partner_sex: Annotated[str | None, Option(help="A second borrower's sex.")] = None,
     mortality: Annotated[
-        str | None,
-        Option(metavar="FILE", help='Your own life table; or \'{deaths="...", exposures="..."}\'.'),
+        str | None, Option(metavar="FILE", help='Your own life table; or \'{deaths="...", exposures="..."}\'.')
     ] = None,
     house_prices: Annotated[
         str | None, Option(metavar="FILE", help='Your own index; or \'{file="...", column="..."}\'.')
@@ -266,14 +249,14 @@ def _print_quote(quoted: "revmort.Quote") -> None:
         "heirs' equity": amounts("equity"),
         "equity range": ranges("equity"),
     }
-    note = "Amounts are medians at the start of the year, in the money of the day; 9 paths in 10 fall within the ranges. Equity is after the cost of selling."
+    note = (
+        "Amounts are medians at the start of the year, in the money of the day; "
+        "9 paths in 10 fall within the ranges. Equity is after the cost of selling."
+    )
     print_tables(
         [
             Shown(
-                "Year by year",
-                pd.DataFrame({name: texts for name, texts in columns.items() if any(texts)}),
-                0,
-                note,
+                "Year by year", pd.DataFrame({name: texts for name, texts in columns.items() if any(texts)}), 0, note
             ),
             *schedule_tables(quoted.results),
         ]

@@ -6,25 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 MISSING = frozenset(
-    {
-        "",
-        ".",
-        "..",
-        "...",
-        "-",
-        "--",
-        "\u2013",
-        "\u2014",
-        "\u2026",
-        ":",
-        "?",
-        "*",
-        "x",
-        "[x]",
-        "[z]",
-        "na",
-        "n/a",
-    }
+    {"", ".", "..", "...", "-", "--", "\u2013", "\u2014", "\u2026", ":", "?", "*", "x", "[x]", "[z]", "na", "n/a"}
     | {"n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "null", "none", "nd", "n.d.", "n/d", "missing", "\\n"}
 )
 
@@ -133,6 +115,4 @@ def to_sex(cell: object) -> str | None:
 
 def sexes_in(text: str) -> set[str]:
     """The sexes that a title or heading names in whole words."""
-    return {
-        _SEX_WORDS[word] for word in words(text) if len(word) > 2 and word in _SEX_WORDS and word != "all"
-    }
+    return {_SEX_WORDS[word] for word in words(text) if len(word) > 2 and word in _SEX_WORDS and word != "all"}

@@ -89,13 +89,7 @@ def _parse(text: str) -> Stamp | None:
         if match := re.fullmatch(pattern, plain):
             return Stamp(_year(match["y"]), 3 * int(match["q"]) - 2, unit="quarter")
     m, d = "(?P<m>[a-z]+)", r"(?P<d>\d{1,2})"
-    for pattern in (
-        rf"(?P<y>\d{{4}}) {m}",
-        f"{m} {y}",
-        f"{d} {m} {y}",
-        f"{m} {d} {y}",
-        rf"(?P<y>\d{{4}}) {m} {d}",
-    ):
+    for pattern in (rf"(?P<y>\d{{4}}) {m}", f"{m} {y}", f"{d} {m} {y}", f"{m} {d} {y}", rf"(?P<y>\d{{4}}) {m} {d}"):
         if (match := re.fullmatch(pattern, plain)) and match["m"] in MONTHS:
             day = match.groupdict().get("d")
             return Stamp(_year(match["y"]), MONTHS[match["m"]], int(day or 1), "day" if day else "month")

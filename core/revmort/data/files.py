@@ -41,12 +41,8 @@ def locate(name: str | os.PathLike[str]) -> Path:
     if not os.path.isfile(path):
         beside = [p.name for p in path.parent.iterdir() if p.is_file()] if os.path.isdir(path.parent) else []
         advice = suggest(path.name, beside)
-        advice = (
-            advice if "Did you" in advice else "Check the path; in a study it is relative to the study file."
-        )
-        raise RevmortError(
-            f"{text}: there is no such file (looked in {os.path.abspath(path.parent)}). {advice}"
-        )
+        advice = advice if "Did you" in advice else "Check the path; in a study it is relative to the study file."
+        raise RevmortError(f"{text}: there is no such file (looked in {os.path.abspath(path.parent)}). {advice}")
     return path
 
 
@@ -61,9 +57,7 @@ def read_bytes(path: Path, limit: int | None = None) -> tuple[bytes, str]:
         if data[:4] == b"PK\x03\x04":
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 members = [m for m in archive.infolist() if not m.is_dir()]
-                limits.check(
-                    sum(m.file_size for m in members), limits.UNPACKED_BYTES, "bytes unpacked", _SPLIT
-                )
+                limits.check(sum(m.file_size for m in members), limits.UNPACKED_BYTES, "bytes unpacked", _SPLIT)
                 if len(members) == 1:
                     data = archive.read(members[0])
     except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
@@ -89,9 +83,7 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str]:
     try:
         text = data.decode(encoding)
     except (UnicodeError, LookupError) as error:
-        raise RevmortError(
-            f'the file is not {encoding} text ({error}). Set encoding = "cp1252" or the like.'
-        ) from None
+        raise RevmortError(f'the file is not {encoding} text ({error}). Set encoding = "cp1252" or the like.') from None
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         raise RevmortError("this is not a table. Save it as CSV, TSV, xlsx, xls or Parquet.")

@@ -45,13 +45,8 @@ def inspect(file: str | os.PathLike[str], **keys: Any) -> Inspection:
         sheets = reading.sheets(file)
         first = next((name for name in sheets if reading.holds_figures(sheets, name, ())), next(iter(sheets)))
         found = inspect(file, **keys, sheet=first)
-        return attrs.evolve(
-            found, facts=found.facts | {"sheets": f"{listing(sheets, 60)} (choose with --sheet)"}
-        )
-    facts |= {
-        "format": table.format,
-        "rows": f"{len(table.rows):,} (rows {table.rows[0]} to {table.rows[-1]})",
-    }
+        return attrs.evolve(found, facts=found.facts | {"sheets": f"{listing(sheets, 60)} (choose with --sheet)"})
+    facts |= {"format": table.format, "rows": f"{len(table.rows):,} (rows {table.rows[0]} to {table.rows[-1]})"}
     facts |= {"sheet": table.sheet} if table.sheet else {}
     facts |= {"title": table.title.splitlines()[0][:200]} if table.title else {}
     facts |= {"notes": " ".join(reading.notes)} if reading.notes else {}
@@ -87,9 +82,7 @@ def _describer(table: Table) -> Callable[[Table, dict[str, Any], dict[str, str]]
 
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
-        pairs = (
-            f"{k if k.isidentifier() and k.isascii() else _toml(k)} = {_toml(v)}" for k, v in value.items()
-        )
+        pairs = (f"{k if k.isidentifier() and k.isascii() else _toml(k)} = {_toml(v)}" for k, v in value.items())
         return "{ " + ", ".join(pairs) + " }"
     return json.dumps(value, ensure_ascii=False)
 
@@ -99,15 +92,7 @@ def _columns(table: Table) -> pd.DataFrame:
     for column in table.columns:
         filled = [c for c in column.cells if not cell.is_missing(c)]
         numeric = column.share(cell.is_number) > 0.8
-        kind = (
-            "numbers"
-            if numeric
-            else "dates"
-            if column.share(to_stamp) > 0.8
-            else "text"
-            if filled
-            else "empty"
-        )
+        kind = "numbers" if numeric else "dates" if column.share(to_stamp) > 0.8 else "text" if filled else "empty"
         ends = [cell.text_of(c)[:30] for c in (filled[0], filled[-1])] if filled else ["", ""]
         rows.append((column.name, kind, *ends, len(column.cells) - len(filled)))
     return pd.DataFrame(rows, columns=["column", "holds", "first", "last", "missing"])
@@ -129,9 +114,7 @@ def _sales(table: Table, keys: dict[str, Any], facts: dict[str, str]) -> str:
     facts["layout"] = "house sales"
     sales = records.read_sales(**keys)
     facts["range"] = f"{sales['date'].min():%Y-%m-%d} to {sales['date'].max():%Y-%m-%d}"
-    facts["houses"] = (
-        f"{sales['house'].nunique():,}, of which {(sales['house'].value_counts() > 1).sum():,} sold again"
-    )
+    facts["houses"] = f"{sales['house'].nunique():,}, of which {(sales['house'].value_counts() > 1).sum():,} sold again"
     return f'[economy.houses]\nmodel = "varx"\nbase = "LABEL"\nhybrid = {{ sales = {_toml(keys)} }}'
 
 
@@ -148,9 +131,7 @@ def _curve(table: Table, keys: dict[str, Any], facts: dict[str, str]) -> str:
     facts["layout"] = "spot rates by maturity"
     keys = {"column": table.names[-1 if len(table.names) < 3 else 1]} | keys
     curve = records.read_curve(**keys)
-    facts["range"] = (
-        f"{curve.index[0]:g} to {curve.index[-1]:g} years, {curve.iloc[0]:.3%} to {curve.iloc[-1]:.3%}"
-    )
+    facts["range"] = f"{curve.index[0]:g} to {curve.index[-1]:g} years, {curve.iloc[0]:.3%} to {curve.iloc[-1]:.3%}"
     return f'# under [economy.LABEL], with model = "gbm"\nrate = {{ model = "table", file = {_toml(keys)} }}'
 
 
@@ -169,9 +150,7 @@ def _mortality(table: Table, keys: dict[str, Any], facts: dict[str, str]) -> str
     years = f"years {first.years[0]} to {first.years[-1]}" if data.dated else "any year"
     facts["layout"] += ": deaths and exposures" if first.has_counts else ": rates only"
     facts["range"] = f"ages {first.ages[0]} to {first.ages[-1]}, {years}, sex: {listing(data.populations)}"
-    facts["gaps"] = (
-        f"{sum(int((~p.observed).sum()) for p in data.populations.values()):,} cells without a rate"
-    )
+    facts["gaps"] = f"{sum(int((~p.observed).sum()) for p in data.populations.values()):,} cells without a rate"
     if len(first.years) > 1 and first.ages[0] <= 55 and first.ages[-1] >= 95:
         keys = keys | {
             "ages": [55, 95],

@@ -22,12 +22,7 @@ def from_frame(frame: pd.DataFrame) -> Table:
     details = frame.attrs
     # An unnamed index of integers is row numbers, unless the table would have no key without it.
     wide = _is_axis(list(frame.columns))
-    if (
-        any(frame.index.names)
-        or not pd.api.types.is_integer_dtype(frame.index)
-        or wide
-        or frame.shape[1] == 1
-    ):
+    if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index) or wide or frame.shape[1] == 1:
         frame = frame.reset_index(allow_duplicates=True)
     columns = []
     for position, name in enumerate(frame.columns):
@@ -44,12 +39,7 @@ def from_frame(frame: pd.DataFrame) -> Table:
     notes = (details["note"],) if "note" in details else ()
     rows = np.arange(1, len(frame) + 1)
     return Table(
-        tuple(columns),
-        rows,
-        details.get("format", "table"),
-        details.get("title", ""),
-        delimiter=",",
-        notes=notes,
+        tuple(columns), rows, details.get("format", "table"), details.get("title", ""), delimiter=",", notes=notes
     )
 
 
@@ -87,9 +77,7 @@ def from_sheet(sheet: Sheet, expect: Collection[str] = ()) -> Table:
     """`expect` holds the names of the columns of a table of records; every row below them is then a record."""
     filled = sheet.cells != ""
     keep = filled.any(axis=1)
-    comments = np.array(
-        [isinstance(c, str) and c.startswith("# ") for c in sheet.cells[:_HEAD, :1].ravel()], bool
-    )
+    comments = np.array([isinstance(c, str) and c.startswith("# ") for c in sheet.cells[:_HEAD, :1].ravel()], bool)
     preamble = [" ".join(map(cell.text_of, row)).strip() for row in sheet.cells[:_HEAD][comments]]
     keep[: len(comments)] &= ~comments
     if not keep.any():
@@ -123,9 +111,7 @@ def from_sheet(sheet: Sheet, expect: Collection[str] = ()) -> Table:
         " ".join(cell.text_of(c) for c in grid[i] if c != "")
         for i in range(start)
         if i not in heads
-        and not (
-            heads and i > heads[0] and filled[i].sum() == 1 and len(cell.words(str(grid[i, used[0]]))) < 3
-        )
+        and not (heads and i > heads[0] and filled[i].sum() == 1 and len(cell.words(str(grid[i, used[0]]))) < 3)
     ]
     if skipped := [str(grid[i][filled[i]][0]) for i in heads[1:] if any(map(cell.is_number, grid[i, :60]))]:
         notes += (f"Read as headings, not data: {listing(skipped, 8)}.",)
@@ -133,12 +119,7 @@ def from_sheet(sheet: Sheet, expect: Collection[str] = ()) -> Table:
         used = np.union1d(used, np.flatnonzero(filled[heads[-1]]))
     columns = _columns(grid[heads][:, used], grid[body][:, used])
     return Table(
-        columns,
-        numbers[body],
-        sheet.format,
-        "\n".join(preamble + titles),
-        delimiter=sheet.delimiter,
-        notes=notes,
+        columns, numbers[body], sheet.format, "\n".join(preamble + titles), delimiter=sheet.delimiter, notes=notes
     )
 
 
@@ -162,9 +143,7 @@ def _body(
         return sum(map(_is_figure, grid[i, :60]))
 
     start = None
-    scores = [
-        len({cell.key_of(cell.text_of(c).split("(")[0]) for c in row} & set(expect)) for row in grid[:_HEAD]
-    ]
+    scores = [len({cell.key_of(cell.text_of(c).split("(")[0]) for c in row} & set(expect)) for row in grid[:_HEAD]]
     if expect and max(scores) >= 2:
         start = int(np.argmax(scores)) + 1
         while start < len(grid) and not figures(start) and _is_units(grid[start]):
@@ -190,9 +169,7 @@ def _body(
         label = cell.key_of(grid[last][filled[last]][0])
         if label in ("total", "totals", "grandtotal", "sum", "average", "mean"):
             notes.append(f"Row {numbers[last]} is a total and was left out.")
-        elif (expect and counts[last] >= max(3, typical - 1)) or (
-            figures(last) and not _is_prose(grid[last], key)
-        ):
+        elif (expect and counts[last] >= max(3, typical - 1)) or (figures(last) and not _is_prose(grid[last], key)):
             break
         end = last
     if end <= start:
@@ -214,9 +191,7 @@ def _is_units(row: np.ndarray) -> bool:
 
 
 def _columns(heads: np.ndarray, body: np.ndarray) -> tuple[Column, ...]:
-    heads = np.array([[cell.text_of(c) for c in row] for row in heads], dtype=object).reshape(
-        len(heads), body.shape[1]
-    )
+    heads = np.array([[cell.text_of(c) for c in row] for row in heads], dtype=object).reshape(len(heads), body.shape[1])
     # A heading that spans columns, such as "Males", is written once, above a row whose names repeat.
     repeats = len(heads) > 1 and len(set(heads[-1]) - {""}) < np.sum(heads[-1] != "")
     spanning = repeats and all((row == "").any() for row in heads[-2:-1])
@@ -225,18 +200,14 @@ def _columns(heads: np.ndarray, body: np.ndarray) -> tuple[Column, ...]:
             for j in range(1, len(row)):
                 row[j] = row[j] or row[j - 1]
     # The name comes from the fullest row of distinct words, and the last of those if they tie on the key column.
-    scores = [
-        len({c for c in row if c and not cell.is_number(c)}) or 0.5 * len(set(row)) for row in heads[:, 1:]
-    ]
+    scores = [len({c for c in row if c and not cell.is_number(c)}) or 0.5 * len(set(row)) for row in heads[:, 1:]]
     main = int(np.argmax(scores)) if scores else 0
     columns = []
     for j in range(body.shape[1]):
         labels = tuple(label for label in heads[:, j] if label)
         if spanning:
             name = " ".join(
-                label
-                for row, label in zip(heads, heads[:, j], strict=True)
-                if label and len(set(row[1:])) > 1
+                label for row, label in zip(heads, heads[:, j], strict=True) if label and len(set(row[1:])) > 1
             )
         else:
             name = heads[main, j] if len(heads) else ""

@@ -17,40 +17,12 @@ from revmort.population import MortalityData, Population, to_hazard
 from revmort.structure import build
 
 AGES = ("age", "ages", "x", "agex", "edad", "idade", "wiek", "alter", "agegroup", "exactage", "attainedage")
-_YEARS = (
-    "year",
-    "calendaryear",
-    "yr",
-    "ano",
-    "rok",
-    "jahr",
-    "annee",
-    "period",
-    "periodo",
-    "timeperiod",
-    "time",
-)
+_YEARS = ("year", "calendaryear", "yr", "ano", "rok", "jahr", "annee", "period", "periodo", "timeperiod", "time")
 _SEXES = ("sex", "gender", "sexo", "plec", "sexe", "geschlecht")
 _MEASURES = {
     "deaths": ("deaths", "death", "dxt", "defunciones", "obitos", "zgony", "numberofdeaths", "deathcount"),
-    "exposures": (
-        "exposure",
-        "exposures",
-        "ext",
-        "exposuretorisk",
-        "exposedtorisk",
-        "centralexposure",
-        "personyears",
-    ),
-    "q": (
-        "q",
-        "qx",
-        "qxt",
-        "probabilityofdeath",
-        "probabilityofdying",
-        "deathprobability",
-        "deathprobabilities",
-    ),
+    "exposures": ("exposure", "exposures", "ext", "exposuretorisk", "exposedtorisk", "centralexposure", "personyears"),
+    "q": ("q", "qx", "qxt", "probabilityofdeath", "probabilityofdying", "deathprobability", "deathprobabilities"),
     "m": ("m", "mx", "mxt", "centraldeathrate", "centralrate", "hazard", "mu", "forceofmortality"),
 }
 _IN_TITLES = {
@@ -72,13 +44,9 @@ class MortalitySource(Source):
     ages: tuple[int, int] | None = option(None, "The first and last age to keep.")
     years: tuple[int, int] | None = option(None, "The first and last year to keep.")
     column: str | int | None = option(None, "The column of rates, where its heading does not say.")
-    measure: Literal["q", "m"] | None = option(
-        None, "Whether the rates are probabilities (q) or central rates (m)."
-    )
+    measure: Literal["q", "m"] | None = option(None, "Whether the rates are probabilities (q) or central rates (m).")
     unit: Literal["decimal", "percent", "per-mille"] = option("decimal", "How the rates are written.")
-    age_groups: Literal["interpolate"] | None = option(
-        None, "Spread grouped ages over single ones, log-linearly."
-    )
+    age_groups: Literal["interpolate"] | None = option(None, "Spread grouped ages over single ones, log-linearly.")
 
 
 def read_mortality(file: Any = None, **keys: Any) -> MortalityData:
@@ -171,11 +139,7 @@ def _records(table: Table, source: MortalitySource, role: str) -> pd.DataFrame:
         first = records[twice].iloc[0]
         same = records[twice & (records["age"] == first["age"]) & (records["year"] == first["year"])]
         labels = [c.name for c in rest if c.share(cell.is_number) < 0.5 and len(c.distinct()) > 1]
-        fix = (
-            f'Pick one table with where = {{ "{labels[0]}" = "..." }}.'
-            if labels
-            else "Remove the duplicates."
-        )
+        fix = f'Pick one table with where = {{ "{labels[0]}" = "..." }}.' if labels else "Remove the duplicates."
         when = f" in {first['year']}" if first["year"] else ""
         raise RevmortError(
             f"age {first['age']}{when} appears more than once (rows {listing(same['place'].unique(), 4)}). {fix}"
@@ -198,22 +162,19 @@ def _measures(
 
     if source.column is not None and not role:
         columns = [table.column(source.column)]
-    found = [
-        (c, m, sex_of(c)) for c in columns if (m := _measure_of(c)) and not (lettered and len(c.name) == 1)
-    ]
+    found = [(c, m, sex_of(c)) for c in columns if (m := _measure_of(c)) and not (lettered and len(c.name) == 1)]
     held = {measure for _, measure, _ in found}
+    wanted: set[str]
     if role:
         wanted = {role} & held
     elif source.measure:
-        wanted = {source.measure} & held
+        wanted = held & {source.measure}
     else:
         wanted = next((s for s in ({"deaths", "exposures"}, {"q"}, {"m"}) if s <= held), set())
     if wanted:
         # A life table closes with q = 1 by convention; its m, if given, is the real rate of the open group.
         return [entry for entry in found if entry[1] in wanted or (wanted == {"q"} and entry[1] == "m")]
-    titled = next(
-        (m for m, pattern in _IN_TITLES.items() if re.search(pattern, table.title, re.IGNORECASE)), None
-    )
+    titled = next((m for m, pattern in _IN_TITLES.items() if re.search(pattern, table.title, re.IGNORECASE)), None)
     if role and (held or (titled and not re.search(_IN_TITLES[role], table.title, re.IGNORECASE))):
         raise RevmortError(
             f"it is given as {role}, but it holds {titled or listing(sorted(held))}. Swap or change the files."
@@ -265,9 +226,7 @@ def _window(records: pd.DataFrame, source: MortalitySource, dated: bool, reading
     open_group = (records["last"] < 0) & (records["age"] < 105)
     if open_group.any() and not open_group.all():
         age = records["age"][open_group].min()
-        reading.warnings.append(
-            f"The open age group {age}+ was left out; the old-age closure takes its place."
-        )
+        reading.warnings.append(f"The open age group {age}+ was left out; the old-age closure takes its place.")
         records = records[~open_group]
     return records
 
@@ -290,9 +249,7 @@ def _line_up(records: pd.DataFrame) -> None:
 def _population(sex: str, records: pd.DataFrame, source: MortalitySource, reading: Reading) -> Population:
     ages, years = np.unique(records["age"]), np.unique(records["year"])
     grids = {
-        measure: part.pivot(index="age", columns="year", values="value")
-        .reindex(index=ages, columns=years)
-        .to_numpy()
+        measure: part.pivot(index="age", columns="year", values="value").reindex(index=ages, columns=years).to_numpy()
         for measure, part in records.groupby("measure")
     }
     spans = np.maximum(records.groupby("age")["last"].max().to_numpy() - ages + 1, 1)
@@ -326,9 +283,7 @@ def _population(sex: str, records: pd.DataFrame, source: MortalitySource, readin
         population = Population(ages=ages, years=years, rates=grids["m"], sex=sex)
     if grouped:
         if "q" in grids and not (records["last"] > records["age"]).any():
-            raise RevmortError(
-                "q is given at every fifth age or so, for an unknown span. Label the groups, as 65-69."
-            )
+            raise RevmortError("q is given at every fifth age or so, for an unknown span. Label the groups, as 65-69.")
         reading.warnings.append("Grouped ages were interpolated to single ages; only rates are kept.")
         return _ungroup(population, spans).select(ages=source.ages)
     return population
@@ -339,7 +294,8 @@ def _check_counts(ages: np.ndarray, years: np.ndarray, deaths: np.ndarray, expos
     for row, column in np.argwhere(impossible)[:1]:
         raise RevmortError(
             f"age {ages[row]} in {years[column]} has {deaths[row, column]:,.0f} deaths on an exposure of "
-            f"{exposures[row, column]:,.0f}. Check that the two are not swapped or in different units, or blank the cell."
+            f"{exposures[row, column]:,.0f}. "
+            "Check that the two are not swapped or in different units, or blank the cell."
         )
 
 
@@ -347,9 +303,7 @@ def _ungroup(population: Population, spans: np.ndarray) -> Population:
     from scipy.interpolate import make_interp_spline
 
     if not (population.rates > 0).all() or len(spans) < 2:
-        raise RevmortError(
-            "grouped ages with a zero or missing rate cannot be interpolated. Narrow ages or years."
-        )
+        raise RevmortError("grouped ages with a zero or missing rate cannot be interpolated. Narrow ages or years.")
     ages = np.arange(population.ages[0], population.ages[-1] + spans[-1])
     line = make_interp_spline(population.ages + (spans - 1) / 2, np.log(population.rates), k=1)
     return Population(ages=ages, years=population.years, rates=np.exp(line(ages)), sex=population.sex)

@@ -57,18 +57,14 @@ def _required(table: Table, named: str | int | None, names: tuple[str, ...], wha
 def _complete(table: Table, column: Column) -> np.ndarray:
     values = table.numbers(column)
     if np.isnan(values).any():
-        table.refuse(
-            int(np.argmax(np.isnan(values))), column, "is a missing value. Fill it in, or remove the row."
-        )
+        table.refuse(int(np.argmax(np.isnan(values))), column, "is a missing value. Fill it in, or remove the row.")
     return values
 
 
 def _as_decimal(table: Table, column: Column, values: np.ndarray, unit: str | None) -> np.ndarray:
     if table.has_percent(column):
         return values
-    if unit == "percent" or (
-        unit is None and re.search(r"%|per ?cent\b", " ".join(column.labels), re.IGNORECASE)
-    ):
+    if unit == "percent" or (unit is None and re.search(r"%|per ?cent\b", " ".join(column.labels), re.IGNORECASE)):
         return values / 100
     # Simulated rates have long tails, so judge by the typical one.
     if unit is None and np.nanquantile(np.abs(values), 0.75) > 0.75 * HIGHEST_RATE:
@@ -79,9 +75,7 @@ def _as_decimal(table: Table, column: Column, values: np.ndarray, unit: str | No
 
 def _maturity(value: Any) -> float | None:
     match = re.fullmatch(r"(\d+(?:[.,]\d+)?) ?(y|yrs?|years?|m|mo|months?)?", cell.text_of(value).lower())
-    return (
-        float(match[1].replace(",", ".")) / (12 if (match[2] or "").startswith("m") else 1) if match else None
-    )
+    return float(match[1].replace(",", ".")) / (12 if (match[2] or "").startswith("m") else 1) if match else None
 
 
 def read_curve(file: Any = None, **keys: Any) -> pd.Series:
@@ -93,9 +87,9 @@ def read_curve(file: Any = None, **keys: Any) -> pd.Series:
         terms = table.known(_MATURITIES) or next(
             (c for c in table.columns if c.share(_maturity) > 0.9), table.columns[0]
         )
-        maturities = table.each(
-            terms, _maturity, "is not a maturity. Write it in years, or as 6M or 10Y."
-        ).astype(float)
+        maturities = table.each(terms, _maturity, "is not a maturity. Write it in years, or as 6M or 10Y.").astype(
+            float
+        )
         others = [c for c in table.columns if c is not terms and c.share(cell.is_number) > 0.5]
         if source.column is None and len(others) != 1:
             raise RevmortError(
@@ -106,9 +100,7 @@ def read_curve(file: Any = None, **keys: Any) -> pd.Series:
         curve = pd.Series(rates, index=pd.Index(maturities, name="maturity"), name=column.name)
         if curve.index.has_duplicates:
             table.refuse(
-                int(np.argmax(curve.index.duplicated())),
-                terms,
-                "is a duplicate. Pick one curve with `where`.",
+                int(np.argmax(curve.index.duplicated())), terms, "is a duplicate. Pick one curve with `where`."
             )
     return reading.stamp(curve.sort_index())
 
@@ -120,9 +112,7 @@ def read_sales(file: Any = None, **keys: Any) -> pd.DataFrame:
     with in_file(reading.name(file)):
         named = [cell.key_of(n) for n in (source.id_column, source.price_column, source.date_column) if n]
         table = reading.table((*HOUSES, *PRICES, *_SALE_DATES, *named))
-        house = _required(
-            table, source.id_column, HOUSES, "the house's id", 'Name it with id_column = "...".'
-        )
+        house = _required(table, source.id_column, HOUSES, "the house's id", 'Name it with id_column = "...".')
         price = _required(table, source.price_column, PRICES, "prices", 'Name it with price_column = "...".')
         date = _required(table, source.date_column, _SALE_DATES, "dates", 'Name it with date_column = "...".')
         columns = {
@@ -133,9 +123,7 @@ def read_sales(file: Any = None, **keys: Any) -> pd.DataFrame:
             "price": _complete(table, price),
         }
         if (columns["price"] <= 0).any():
-            table.refuse(
-                int(np.argmax(columns["price"] <= 0)), price, "is not a price. Correct it, or remove the row."
-            )
+            table.refuse(int(np.argmax(columns["price"] <= 0)), price, "is not a price. Correct it, or remove the row.")
         for column in table.columns:
             if column not in (house, price, date) and column.name not in columns:
                 numeric = column.share(cell.is_number) == 1 and not table.try_numbers(column)[1].any()
@@ -164,23 +152,15 @@ def read_scenarios(file: Any = None, **keys: Any) -> pd.DataFrame:
                 columns[name] = _as_decimal(table, column, values, source.unit) if is_rate(name) else values
         bad = table.try_numbers(paths)[1]
         order = (
-            pd.factorize(paths.cells)[0]
-            if bad.any()
-            else np.unique(_complete(table, paths), return_inverse=True)[1]
+            pd.factorize(paths.cells)[0] if bad.any() else np.unique(_complete(table, paths), return_inverse=True)[1]
         )
         index = pd.MultiIndex.from_arrays([order, _complete(table, times)], names=["path", "time"])
         if index.has_duplicates:
-            table.refuse(
-                int(np.argmax(index.duplicated())), times, "is a duplicate time for its path. Remove the row."
-            )
+            table.refuse(int(np.argmax(index.duplicated())), times, "is a duplicate time for its path. Remove the row.")
         if len(index) != len(index.levels[0]) * len(index.levels[1]):
             short = np.argmax(order == np.argmin(np.bincount(order)))
-            table.refuse(
-                int(short), paths, "is a path with gaps: it lacks times that others have. Add its rows."
-            )
-    return reading.stamp(
-        pd.DataFrame(columns, index=index).sort_index(), source=reading.name(file), **settings
-    )
+            table.refuse(int(short), paths, "is a path with gaps: it lacks times that others have. Add its rows.")
+    return reading.stamp(pd.DataFrame(columns, index=index).sort_index(), source=reading.name(file), **settings)
 
 
 def read_matrix(file: Any = None, **keys: Any) -> pd.DataFrame:
@@ -192,18 +172,12 @@ def read_matrix(file: Any = None, **keys: Any) -> pd.DataFrame:
         first, *rest = table.columns
         heads = [cell.to_number(c.name.replace("%", "").replace(",", "."), ".") for c in rest]
         if None not in heads:
-            frame = pd.DataFrame(
-                np.column_stack([table.numbers(c) for c in rest]), _complete(table, first), heads
-            )
+            frame = pd.DataFrame(np.column_stack([table.numbers(c) for c in rest]), _complete(table, first), heads)
         elif len(rest) == 2:
             long = pd.DataFrame({i: _complete(table, column) for i, column in enumerate(table.columns)})
             if long.duplicated([0, 1]).any():
-                table.refuse(
-                    int(np.argmax(long.duplicated([0, 1]))), first, "is a duplicate. Remove the row."
-                )
+                table.refuse(int(np.argmax(long.duplicated([0, 1]))), first, "is a duplicate. Remove the row.")
             frame = long.pivot(index=0, columns=1, values=2)
         else:
-            raise RevmortError(
-                "it must have ages down and rates across, or three columns: age, rate and value."
-            )
+            raise RevmortError("it must have ages down and rates across, or three columns: age, rate and value.")
     return reading.stamp(frame.sort_index().sort_index(axis=1))

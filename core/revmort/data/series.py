@@ -16,18 +16,7 @@ from revmort.history import PER_YEAR
 from revmort.options import option
 from revmort.structure import build
 
-_DATES = (
-    "timeperiod",
-    "date",
-    "observationdate",
-    "period",
-    "periodo",
-    "refdate",
-    "time",
-    "fecha",
-    "data",
-    "datum",
-)
+_DATES = ("timeperiod", "date", "observationdate", "period", "periodo", "refdate", "time", "fecha", "data", "datum")
 _YEARS = ("year", "yr", "ano", "rok", "jahr", "annee")
 _QUARTERS = ("quarter", "qtr", "q", "trimestre", "kwartal")
 _MONTHS = ("month", "mes", "miesiac", "monat", "mois")
@@ -39,9 +28,7 @@ _UNITS = {"year": "annual", "quarter": "quarterly", "month": "monthly"}
 class SeriesSource(Source):
     """Keys for a series."""
 
-    column: str | int | None = option(
-        None, "The series: a heading, a position from 1, or its name in a long table."
-    )
+    column: str | int | None = option(None, "The series: a heading, a position from 1, or its name in a long table.")
     date_column: str | int | None = option(None, "The column of dates, where there are several.")
     unit: Literal["percent", "decimal"] | None = option(None, "For a rate: how the file writes it.")
     years: tuple[int, int] | None = option(None, "The first and last year to keep.")
@@ -49,17 +36,12 @@ class SeriesSource(Source):
         None, "Which rows to take from a file that mixes years, quarters and months. Default: the finest."
     )
     gaps: Literal["interpolate", "previous"] | None = option(None, "How to fill missing periods.")
-    duplicates: Literal["first", "last", "mean"] | None = option(
-        None, "What to take where a date is repeated."
-    )
+    duplicates: Literal["first", "last", "mean"] | None = option(None, "What to take where a date is repeated.")
     aggregate: Literal["mean", "last"] | None = option(
-        None,
-        "How finer data come to the study's step. Default: the mean of a rate, the last of anything else.",
+        None, "How finer data come to the study's step. Default: the mean of a rate, the last of anything else."
     )
     deseasonalise: bool = option(False, "Remove a fixed seasonal pattern from monthly or quarterly data.")
-    multiply_by: str | None = option(
-        None, "Another column to multiply by, such as the deflator of a real index."
-    )
+    multiply_by: str | None = option(None, "Another column to multiply by, such as the deflator of a real index.")
 
 
 def read_series(file: Any = None, **keys: Any) -> pd.Series:
@@ -75,9 +57,7 @@ def read_series(file: Any = None, **keys: Any) -> pd.Series:
             series = (series * dated.series(dated.table.column(source.multiply_by), plain, reading)).dropna()
             series.attrs["frequency"] = frequency_of(series.index.to_numpy("datetime64[D]"))
         elif re.match("USSTHPI|SPCS", column.name) and dated.table.matching("sasdate"):
-            reading.warnings.append(
-                f'FRED-QD deflates {column.name}. For nominal prices add multiply_by = "PCEPILFE".'
-            )
+            reading.warnings.append(f'FRED-QD deflates {column.name}. For nominal prices add multiply_by = "PCEPILFE".')
     unit = source.unit or ("percent" if dated.in_percent(column) else None)
     where = f"{reading.name(file)}, column '{column.name}',"
     return reading.stamp(series, unit=unit, aggregate=source.aggregate, source=where)
@@ -133,9 +113,7 @@ class Dated:
         if source.years:
             year = dated.dates.astype("datetime64[Y]").astype(int) + 1970
             if not (inside := (year >= source.years[0]) & (year <= source.years[1])).any():
-                raise RevmortError(
-                    f"it covers {year.min()} to {year.max()}, outside years = {list(source.years)}."
-                )
+                raise RevmortError(f"it covers {year.min()} to {year.max()}, outside years = {list(source.years)}.")
             dated = dated.take(inside)
         return dated
 
@@ -156,25 +134,21 @@ class Dated:
     def varying(self) -> list[Column]:
         """The columns of labels that tell series apart. One that repeats an earlier one, like a code, is left out."""
         found: list[Column] = []
-        seen = []
+        seen: list[np.ndarray] = []
         for column in self.others:
             codes, labels = pd.factorize(column.cells, use_na_sentinel=False)
             flag = re.search("flag|status|note|update", column.name, re.IGNORECASE)
-            if len(labels) > 1 and not flag and column.share(cell.is_number) <= 0.5:
-                if not any(np.array_equal(codes, other) for other in seen):
-                    found.append(column)
-                    seen.append(codes)
+            is_label = len(labels) > 1 and not flag and column.share(cell.is_number) <= 0.5
+            if is_label and not any(np.array_equal(codes, other) for other in seen):
+                found.append(column)
+                seen.append(codes)
         return found
 
     def several(self) -> RevmortError:
         columns = self.varying()
-        held = "; ".join(
-            f"'{c.name}' has {listing(map(repr, pd.unique(self.table.texts(c))), 6)}" for c in columns
-        )
+        held = "; ".join(f"'{c.name}' has {listing(map(repr, pd.unique(self.table.texts(c))), 6)}" for c in columns)
         example = ", ".join(f'"{c.name}" = "{cell.text_of(c.cells[0])}"' for c in columns)
-        return RevmortError(
-            f"it holds several series under one name: {held}. Pick one with where = {{ {example} }}."
-        )
+        return RevmortError(f"it holds several series under one name: {held}. Pick one with where = {{ {example} }}.")
 
     def choose(self, name: str | int | None) -> tuple["Dated", Column]:
         """The column of values. A name that is no heading picks the rows of a long table that hold it."""
@@ -185,9 +159,7 @@ class Dated:
             for column in labels:
                 if (keep := self.table.holding(column, name)).any():
                     return self.take(keep).choose(None)
-            known = [c.name for c in self.values] + [
-                cell.text_of(v) for c in labels for v in c.distinct()[:500]
-            ]
+            known = [c.name for c in self.values] + [cell.text_of(v) for c in labels for v in c.distinct()[:500]]
             raise RevmortError(f"there is no column or series '{name}'. {suggest(name, known)}")
         values = self.values
         values = [column for column in values if column.called(_VALUES)] or values
@@ -202,27 +174,19 @@ class Dated:
 
     def series(self, column: Column, source: SeriesSource, reading: Reading) -> pd.Series:
         values = self.table.numbers(column)
-        if not self.table.has_percent(column) and (source.unit or self.in_percent(column)) not in (
-            "decimal",
-            False,
-        ):
+        if not self.table.has_percent(column) and (source.unit or self.in_percent(column)) not in ("decimal", False):
             values = values / 100
         held = np.isfinite(values)
         if not held.any():
             raise RevmortError(f"column '{column.name}' holds no values in those rows. Pick another series.")
-        series = pd.Series(
-            values[held], index=pd.DatetimeIndex(self.dates[held], name="date"), name=column.name
-        )
+        series = pd.Series(values[held], index=pd.DatetimeIndex(self.dates[held], name="date"), name=column.name)
         series = self._single(series, self.table.rows[held], source).sort_index()
         frequency = _UNITS.get(self.unit) if len(series) < 3 else None
         frequency = frequency or frequency_of(series.index.to_numpy("datetime64[D]"))
         if frequency == "irregular" and self.unit in _UNITS:
             frequency = _UNITS[self.unit]
         key = self.table.columns[self.keys[0]]
-        if (
-            re.search("chang|effective|decision", " ".join(key.labels), re.IGNORECASE)
-            and frequency == "irregular"
-        ):
+        if re.search("chang|effective|decision", " ".join(key.labels), re.IGNORECASE) and frequency == "irregular":
             reading.notes.append("The dates are dates of change: each value holds until the next.")
             source = attrs.evolve(source, gaps="previous")
         series, frequency = _fill(series, frequency, source.gaps, reading)
@@ -239,7 +203,8 @@ class Dated:
         if source.duplicates is None:
             date = series.index[series.index.duplicated()][0]
             raise RevmortError(
-                f"{date:%Y-%m-%d} is duplicated, in rows {listing(rows[series.index == date], 4)}. Remove the extra rows, "
+                f"{date:%Y-%m-%d} is duplicated, in rows {listing(rows[series.index == date], 4)}. "
+                "Remove the extra rows, "
                 'filter with `where`, or set duplicates = "first", "last" or "mean".'
             )
         return series.groupby(level=0).agg(source.duplicates)
@@ -281,9 +246,9 @@ def _date_columns(table: Table, named: str | int | None) -> tuple[Column, Column
         return column, None
     beside = table.columns[table.columns.index(column) + 1 :][:1]
     for part in (*(c for c in table.columns if c.called((*_MONTHS, *_QUARTERS, "period"))), *beside):
-        if len(table.columns) > 2 and len(part.distinct()) > 1 and part.share(_part_of_year) > 0.9:
-            if part.called((*_MONTHS, *_QUARTERS)) or len(column.distinct()) < len(column.cells):
-                return column, part
+        could_be = len(table.columns) > 2 and len(part.distinct()) > 1 and part.share(_part_of_year) > 0.9
+        if could_be and (part.called((*_MONTHS, *_QUARTERS)) or len(column.distinct()) < len(column.cells)):
+            return column, part
     return column, None
 
 
@@ -297,9 +262,7 @@ def _combine(table: Table, years: Column, parts: Column) -> list[Stamp]:
     if monthly and parts.called(_QUARTERS):
         table.refuse(int(np.argmax(numbers > 4)), parts, "is not a quarter. Correct it.")
     unit = "month" if monthly else "quarter"
-    return [
-        Stamp(s.year, n if monthly else 3 * n - 2, unit=unit) for s, n in zip(stamps, numbers, strict=True)
-    ]
+    return [Stamp(s.year, n if monthly else 3 * n - 2, unit=unit) for s, n in zip(stamps, numbers, strict=True)]
 
 
 def _fill(series: pd.Series, frequency: str, method: str | None, reading: Reading) -> tuple[pd.Series, str]:
@@ -307,9 +270,7 @@ def _fill(series: pd.Series, frequency: str, method: str | None, reading: Readin
         months = 12 // PER_YEAR[frequency]
         number = np.asarray(series.index.year * 12 + series.index.month - 1) // months * months
         every = np.arange(number[0], number[-1] + 1, months)
-        full = pd.DatetimeIndex(
-            (every - 1970 * 12).astype("datetime64[M]").astype("datetime64[s]"), name="date"
-        )
+        full = pd.DatetimeIndex((every - 1970 * 12).astype("datetime64[M]").astype("datetime64[s]"), name="date")
         series = pd.Series(series.to_numpy(), index=full[np.searchsorted(every, number)], name=series.name)
         missing = full.difference(series.index)
     else:

@@ -63,7 +63,7 @@ def to_cell(value: Any) -> str | float:
         return ""
     if isinstance(value, datetime.date):
         return f"{value.year:04d}-{value.month:02d}-{value.day:02d}"
-    if isinstance(value, int | float | np.number) and not isinstance(value, bool) and abs(value) < 2**53:
+    if isinstance(value, int | float | np.number) and not isinstance(value, bool) and -(2**53) < value < 2**53:
         return float(value)
     return str(value)
 
@@ -102,9 +102,7 @@ def _workbook(data: bytes) -> Sheets:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     except CalamineError as error:
-        raise RevmortError(
-            f"this is not a readable workbook ({error}). Unzip it, or save it as xlsx."
-        ) from None
+        raise RevmortError(f"this is not a readable workbook ({error}). Unzip it, or save it as xlsx.") from None
     return {name: (lambda name=name: load(name)) for name in book.sheet_names}  # type: ignore[misc]
 
 
@@ -120,15 +118,11 @@ def _xtbml(text: str) -> pd.DataFrame:
         raise RevmortError(f"the XML is damaged ({error}). Download it again.") from None
     content = root.findtext(".//ContentType", "")
     if not re.search("mortality|life table|cso|cet|^$", content, re.IGNORECASE):
-        raise RevmortError(
-            f"this XTbML table holds '{content}', not death probabilities. Use a mortality table."
-        )
+        raise RevmortError(f"this XTbML table holds '{content}', not death probabilities. Use a mortality table.")
     tables = root.findall("Table")
     by_age = [t for t in tables if [a.get("id", "").strip().lower() for a in t.iter("AxisDef")] == ["age"]]
     if len(by_age) != 1 or (by_age[0].findtext(".//ScalingFactor") or "0").strip() != "0":
-        raise RevmortError(
-            "this XTbML file has no single unscaled table by age. Save the one you want as age,q."
-        )
+        raise RevmortError("this XTbML file has no single unscaled table by age. Save the one you want as age,q.")
     frame = pd.DataFrame([(y.get("t"), y.text) for y in by_age[0].iter("Y")], columns=["age", "q"])
     frame.attrs = {"title": root.findtext(".//TableName", ""), "format": "XTbML"}
     if len(tables) > 1:
@@ -163,8 +157,7 @@ def _delimiter(lines: list[str]) -> str | None:
         if sum(w for w, line in zip(weights, sample, strict=True) if mark in line) > 0.55 * sum(weights):
             spaced = sum(bool(re.search(r"\d\+? +[-.\d]*\d,\d", line)) for line in holding)
             headed = any(
-                mark in line and not re.search(r"\d,\d", line) and " " not in line.strip()
-                for line in lines[:30]
+                mark in line and not re.search(r"\d,\d", line) and " " not in line.strip() for line in lines[:30]
             )
             return None if mark == "," and spaced > 0.8 * len(holding) and not headed else mark
     return None
@@ -190,18 +183,14 @@ def _text(text: str, encoding: str) -> Sheet:
         line_number = 1
         try:
             for row in reader:
-                if reader.line_num - line_number > 0 and sum(
-                    cell.count(delimiter) for cell in row
-                ) >= 2 * len(row):
+                if reader.line_num - line_number > 0 and sum(cell.count(delimiter) for cell in row) >= 2 * len(row):
                     raise csv.Error("a quotation mark is never closed")
                 if row:
                     rows.append(row)
                     numbers.append(line_number)
                 line_number = reader.line_num + 1
         except csv.Error as error:
-            raise RevmortError(
-                f"line {line_number} cannot be read ({error}). Mend its quotation marks."
-            ) from None
+            raise RevmortError(f"line {line_number} cannot be read ({error}). Mend its quotation marks.") from None
     widths = np.fromiter(map(len, rows), int, len(rows))
     width = int(widths.max(initial=0))
     check_size(len(rows), width)
@@ -209,9 +198,7 @@ def _text(text: str, encoding: str) -> Sheet:
         rows[i] += [""] * (width - widths[i])
     cells = np.frompyfunc(str.strip, 1, 1)(np.array(rows, dtype=object).reshape(len(rows), width))
     names = {None: "spaced", "\t": "tab-separated", ";": "semicolon-separated", ",": "comma-separated"}
-    return Sheet(
-        cells, np.array(numbers), f"{names.get(delimiter, 'delimited')} text, {encoding}", delimiter, widths
-    )
+    return Sheet(cells, np.array(numbers), f"{names.get(delimiter, 'delimited')} text, {encoding}", delimiter, widths)
 
 
 def _join_phrases(rows: list[list[str]], numbers: list[int], text: str) -> None:

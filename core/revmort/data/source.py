@@ -57,11 +57,7 @@ class Reading:
         path = locate(file)
         stat = path.stat()
         sheets, self.files[os.fspath(file)] = _open(
-            path.resolve(),
-            stat.st_mtime_ns,
-            stat.st_size,
-            self.source.encoding,
-            len(registry().manager.get_plugins()),
+            path.resolve(), stat.st_mtime_ns, stat.st_size, self.source.encoding, len(registry().manager.get_plugins())
         )
         return sheets
 
@@ -97,9 +93,7 @@ class Reading:
             return years
         holding = [name for name in sheets if self.holds_figures(sheets, name, expect)]
         if len(holding) != 1:
-            raise RevmortError(
-                f'say which sheet to read with sheet = "...". It has: {listing(holding or sheets)}.'
-            )
+            raise RevmortError(f'say which sheet to read with sheet = "...". It has: {listing(holding or sheets)}.')
         return holding
 
     def holds_figures(self, sheets: Sheets, name: str, expect: Collection[str]) -> bool:
@@ -116,7 +110,7 @@ class Reading:
 
     def stamp(self, result: T, **settings: Any) -> T:
         """Attach the record to what was read."""
-        origin = {
+        origin: dict[str, Any] = {
             "keys": self.keys,
             "files": self.files,
             "notes": self.notes,
@@ -139,9 +133,7 @@ def _load(path: Path, modified: int, size: int, encoding: str | None, plugins: i
     if frame is None:
         return {name: functools.cache(load) for name, load in open_sheets(data, encoding).items()}, digest
     if not isinstance(frame, pd.DataFrame):
-        raise RevmortError(
-            f"a data plugin returned {type(frame).__name__}. It must return a DataFrame or None."
-        )
+        raise RevmortError(f"a data plugin returned {type(frame).__name__}. It must return a DataFrame or None.")
     return {"": lambda: frame}, digest
 
 

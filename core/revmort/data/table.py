@@ -66,9 +66,7 @@ class Table:
         for name in names:
             found = [column for column in self.columns if column.called([name])]
             if len(found) > 1 and not all(np.array_equal(found[0].cells, other.cells) for other in found):
-                raise RevmortError(
-                    f"{len(found)} columns are called '{found[0].name}'. Rename or remove the others."
-                )
+                raise RevmortError(f"{len(found)} columns are called '{found[0].name}'. Rename or remove the others.")
             if found:
                 return found[0]
         return None
@@ -92,9 +90,7 @@ class Table:
             raise RevmortError(f"there is no column '{name}'. {suggest(name, self.names)}")
         if len(found) > 1:
             choices = listing(f"'{c.name}' ({self.columns.index(c) + 1})" for c in found)
-            raise RevmortError(
-                f"several columns match '{name}': {choices}. Set column to a full name or a number."
-            )
+            raise RevmortError(f"several columns match '{name}': {choices}. Set column to a full name or a number.")
         return found[0]
 
     def take(self, keep: np.ndarray) -> "Table":
@@ -115,9 +111,7 @@ class Table:
             keep = table.holding(column, value)
             if not keep.any():
                 held = [cell.text_of(v) for v in column.distinct()]
-                raise RevmortError(
-                    f"where: no row has '{value}' in column '{column.name}'. {suggest(value, held)}"
-                )
+                raise RevmortError(f"where: no row has '{value}' in column '{column.name}'. {suggest(value, held)}")
             table = table.take(keep)
         return table
 
@@ -176,23 +170,16 @@ class Table:
             if not proven and either is None:
                 return "."
         if not proven:
-            others = (
-                c
-                for other in self.columns
-                if other.whole.dtype == object
-                for c in pd.unique(other.whole[:2000])
-            )
+            others = (c for other in self.columns if other.whole.dtype == object for c in pd.unique(other.whole[:2000]))
             proven, _ = cell.decimal_marks(others)
         if len(proven) == 1:
             return next(iter(proven))
-        if not proven and "." in str(either) and self.delimiter not in (";", "|"):
-            # Thousands marked by points end in 000 far more often than three decimal places do.
-            if self.delimiter == "," or column.share(lambda c: str(c).endswith(".000")) < 0.2:
-                return "."
+        pointed = not proven and "." in str(either) and self.delimiter not in (";", "|")
+        # Thousands marked by points end in 000 far more often than three decimal places do.
+        if pointed and (self.delimiter == "," or column.share(lambda c: str(c).endswith(".000")) < 0.2):
+            return "."
         if len(proven) == 2:
-            examples = [
-                int(np.argmax(column.cells == text)) for text in proven.values() if text in column.cells
-            ]
+            examples = [int(np.argmax(column.cells == text)) for text in proven.values() if text in column.cells]
             place = self.place(max(examples), column) if examples else f"column '{column.name}'"
             raise RevmortError(
                 f"{place}: both '{proven['.']}' and '{proven[',']}' appear, with different decimal marks. "
@@ -204,13 +191,9 @@ class Table:
         )
 
     def stamps(self, column: Column) -> list[Stamp]:
-        return list(
-            self.each(column, to_stamp, "is not a date. Write it as 2020-03-31, 2020-03, 2020Q1 or 2020.")
-        )
+        return list(self.each(column, to_stamp, "is not a date. Write it as 2020-03-31, 2020-03, 2020Q1 or 2020."))
 
-    def dates(
-        self, column: Column, stamps: list[Stamp], order: str | None, regular: bool = True
-    ) -> np.ndarray:
+    def dates(self, column: Column, stamps: list[Stamp], order: str | None, regular: bool = True) -> np.ndarray:
         """Stamps as datetime64[D]. Day and month order comes from the key, or from the one reading that works."""
         distinct = list(dict.fromkeys(stamps))
         orders = [order == "month-first"] if order else [False, True]
@@ -219,18 +202,12 @@ class Table:
         if not valid:
             best = min(readings, key=lambda reading: list(reading.values()).count(None))
             row = next(i for i, stamp in enumerate(stamps) if best[stamp] is None)
-            self.refuse(
-                row, column, "does not fit the order of day and month of the other dates. Correct it."
-            )
+            self.refuse(row, column, "does not fit the order of day and month of the other dates. Correct it.")
         if len(valid) == 2 and valid[0] != valid[1]:
             spacings = [frequency_of(np.unique(np.array(list(r.values()), "datetime64[D]"))) for r in valid]
-            valid = [
-                r for r, spacing in zip(valid, spacings, strict=True) if regular and spacing != "irregular"
-            ]
+            valid = [r for r, spacing in zip(valid, spacings, strict=True) if regular and spacing != "irregular"]
             if len(valid) != 1:
                 row = next(i for i, s in enumerate(stamps) if s.swappable and s.day != s.month)
-                self.refuse(
-                    row, column, 'could be day or month first. Set dates = "day-first" or "month-first".'
-                )
+                self.refuse(row, column, 'could be day or month first. Set dates = "day-first" or "month-first".')
         lookup = {stamp: np.datetime64(date, "D") for stamp, date in valid[0].items()}
         return np.array([lookup[stamp] for stamp in stamps], "datetime64[D]")

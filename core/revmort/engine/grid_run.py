@@ -14,7 +14,6 @@ from revmort.engine.valuation import Reporting, Valuation, value_cell
 from revmort.engine.workspace import Workspace, check_needs
 from revmort.errors import RevmortError, under_key
 from revmort.hashing import fingerprint
-from revmort.interfaces.contract import Contract
 from revmort.options import continuous, with_terms
 from revmort.registry import KINDS
 from revmort.study import Stress, Study
@@ -34,19 +33,14 @@ class Failure:
 
 
 def combinations(study: Study) -> list[dict[str, str]]:
-    return [
-        dict(zip(KINDS, key, strict=True))
-        for key in itertools.product(*(getattr(study, kind) for kind in KINDS))
-    ]
+    return [dict(zip(KINDS, key, strict=True)) for key in itertools.product(*(getattr(study, kind) for kind in KINDS))]
 
 
 def check_size(study: Study) -> None:
     cells = math.prod(len(getattr(study, kind)) for kind in KINDS)
     lengths = [len(values) for key, values in study.sweep.items() if key != "crossed"]
     variations = (math.prod(lengths) if study.sweep.get("crossed") else sum(lengths)) + len(study.stress)
-    limits.check(
-        cells * (1 + variations), limits.GRID_CELLS, "grid cells", "Use fewer models or sweep values."
-    )
+    limits.check(cells * (1 + variations), limits.GRID_CELLS, "grid cells", "Use fewer models or sweep values.")
     limits.check(cells * study.paths, limits.PATH_VALUES, "paths x grid cells", "Use fewer paths or models.")
 
 
@@ -58,9 +52,7 @@ class GridRun:
         self._valued: dict[str, Valuation] = {}
         self._valued_base = False
 
-    def value(
-        self, study: Study, held: Mapping[Key, Valuation] | None = None
-    ) -> tuple[list[Valuation], list[Failure]]:
+    def value(self, study: Study, held: Mapping[Key, Valuation] | None = None) -> tuple[list[Valuation], list[Failure]]:
         """Every combination. With `held`, contracts keep the terms that were settled for them."""
         assert study.borrower is not None
         how = Reporting(study.levels, study.risk, study.compounding)
@@ -98,7 +90,8 @@ def paths_needed(study: Study, valuations: list[Valuation], workspace: Workspace
     if study.paths >= most:
         workspace.note(
             [
-                f"target_se = {study.target_se:g} was not met: the standard error is {worst:,.4g} at {study.paths:,} paths. Raise max_paths."
+                f"target_se = {study.target_se:g} was not met: "
+                f"the standard error is {worst:,.4g} at {study.paths:,} paths. Raise max_paths."
             ]
         )
         return None
@@ -128,8 +121,8 @@ def value_all(
             ready.append((list(study.economy).index(labels["economy"]), i, cells[models]))
         except RevmortError as error:
             outcomes[i] = Failure(labels, str(error))
-    for error in dict.fromkeys(o.error for o in outcomes.values() if isinstance(o, Failure)) if ready else ():
-        progress.report(f"Skipping: {error}", alert=True)
+    for problem in dict.fromkeys(o.error for o in outcomes.values() if isinstance(o, Failure)) if ready else ():
+        progress.report(f"Skipping: {problem}", alert=True)
     # Economy by economy, because its paths are the largest thing to keep.
     ready.sort(key=lambda entry: entry[:2])
     for done, (_, i, cell) in enumerate(ready):
@@ -139,9 +132,7 @@ def value_all(
             with workspace.about(f"contract.{labels['contract']}"):
                 outcomes[i] = valuation = value(cell, labels)
             altered = ((what, share) for what, share in valuation.shares.items() if share)
-            workspace.note(
-                f"economy.{labels['economy']}: {share:.1%} of paths were {what}." for what, share in altered
-            )
+            workspace.note(f"economy.{labels['economy']}: {share:.1%} of paths were {what}." for what, share in altered)
         except RevmortError as error:
             outcomes[i] = Failure(labels, str(error))
         if done + 1 == len(ready) or ready[done + 1][2] is not cell:
@@ -163,8 +154,7 @@ def stressed(study: Study, stress: Stress) -> Study:
         for label, model in study.economy.items()
     }
     mortality = {
-        label: with_terms(m, factor=m.factor * stress.mortality_factor)
-        for label, m in study.mortality.items()
+        label: with_terms(m, factor=m.factor * stress.mortality_factor) for label, m in study.mortality.items()
     }
     return with_terms(study, economy=economy, mortality=mortality)
 

@@ -20,14 +20,10 @@ class Legs:
         with calling(contract, "cashflows"), np.errstate(all="ignore"):
             self.flows = flows = contract.cashflows(case)
         if not isinstance(flows, Cashflows):
-            raise PluginError(
-                f"{self.who}: cashflows() returned {type(flows).__name__}. It must return Cashflows."
-            )
+            raise PluginError(f"{self.who}: cashflows() returned {type(flows).__name__}. It must return Cashflows.")
         self.names = [*flows.in_force, *flows.on_exit]
         if len({*self.names, "net"}) <= len(self.names) or not flows.net.keys() <= set(self.names):
-            raise PluginError(
-                f"{self.who}: legs need distinct names, other than 'net', and `net` may name only legs."
-            )
+            raise PluginError(f"{self.who}: legs need distinct names, other than 'net', and `net` may name only legs.")
 
     def shaped(self, leg: Leg, name: str) -> Array:
         """Any leg as (paths or 1, steps)."""
@@ -43,9 +39,7 @@ class Legs:
 
     def amount(self, name: str) -> Array:
         if name not in self._amounts:
-            self._amounts[name] = self.shaped(
-                self.flows.in_force.get(name, self.flows.on_exit.get(name, 0.0)), name
-            )
+            self._amounts[name] = self.shaped(self.flows.in_force.get(name, self.flows.on_exit.get(name, 0.0)), name)
         return self._amounts[name]
 
     def probability(self, name: str) -> Array:
@@ -64,9 +58,7 @@ class Legs:
     def value(self, name: str) -> Array:
         """Each path's present value of a leg, or of the net result."""
         if name == "net":
-            return sum(
-                (sign * self.value(leg) for leg, sign in self.flows.net.items()), np.zeros(self.case.paths)
-            )
+            return sum((sign * self.value(leg) for leg, sign in self.flows.net.items()), np.zeros(self.case.paths))
         weight = self.case.in_force_weight if name in self.flows.in_force else self.case.exit_weight
         return self.by_path(self.amount(name), weight, name)
 
@@ -78,9 +70,7 @@ class Legs:
     def crossover(self) -> Array:
         """Each path's chance that the loan ends under water."""
         given = self.flows.crossover
-        chance = (
-            (self.amount("shortfall") > 0).astype(float) if given is None else self.shaped(given, "crossover")
-        )
+        chance = (self.amount("shortfall") > 0).astype(float) if given is None else self.shaped(given, "crossover")
         return self.by_path(chance, self.case.exit_probability, "crossover")
 
     def payment(self) -> Array:

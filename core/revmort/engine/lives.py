@@ -28,31 +28,24 @@ def population_for(model: MortalityModel, data: MortalityData | None, sex: str, 
     ages = population.ages[population.observed.any(axis=1)]
     years = population.years[population.observed.any(axis=0)]
     if not len(ages):
-        raise RevmortError(
-            f"the mortality data holds no rates for '{sex}' in these ages and years. Widen them."
-        )
+        raise RevmortError(f"the mortality data holds no rates for '{sex}' in these ages and years. Widen them.")
     return population.select((ages[0], ages[-1]), (years[0], years[-1]))
 
 
 def fit_population(model: MortalityModel, population: Population) -> MortalityFit:
     if (model.needs_counts or model.bootstrap) and not population.has_counts:
         what = "bootstrap" if model.bootstrap else f"'{model.name}'"
-        raise RevmortError(
-            f"{what} needs deaths and exposures, and the data has only rates. Give counts, or drop it."
-        )
+        raise RevmortError(f"{what} needs deaths and exposures, and the data has only rates. Give counts, or drop it.")
     arrays = {name: getattr(population, name) for name in ("rates", "deaths", "exposures")}
-    own = attrs.evolve(
-        population, **{name: array.copy() for name, array in arrays.items() if array is not None}
-    )
+    own = attrs.evolve(population, **{name: array.copy() for name, array in arrays.items() if array is not None})
     with calling(model, "fit"), np.errstate(all="ignore"):
         fit = model.fit(own)
     if not isinstance(fit, MortalityFit):
-        raise PluginError(
-            f"plugin '{model.name}': fit() returned {type(fit).__name__}. It must return a MortalityFit."
-        )
+        raise PluginError(f"plugin '{model.name}': fit() returned {type(fit).__name__}. It must return a MortalityFit.")
     if fit.fitted is not None and np.shape(fit.fitted) != fit.population.rates.shape:
         raise PluginError(
-            f"plugin '{model.name}': `fitted` has shape {np.shape(fit.fitted)}, not {fit.population.rates.shape} (ages, years)."
+            f"plugin '{model.name}': `fitted` has shape {np.shape(fit.fitted)}, not "
+            f"{fit.population.rates.shape} (ages, years)."
         )
     return fit
 
@@ -72,17 +65,13 @@ class Projection:
         with collecting() as warnings:
             fit = fit_population(model, population)
             if fit.population.ages[-1] < 80:
-                warn(
-                    f"The table ends at age {fit.population.ages[-1]}; older ages rest on the closure alone."
-                )
+                warn(f"The table ends at age {fit.population.ages[-1]}; older ages rest on the closure alone.")
         replicates = []
         for number in range(model.bootstrap):
             deaths, exposures = population.counts()
             drawn = stream(seed, "bootstrap", number).poisson(deaths)
             with collecting():
-                sample = Population.from_counts(
-                    population.ages, population.years, drawn, exposures, population.sex
-                )
+                sample = Population.from_counts(population.ages, population.years, drawn, exposures, population.sex)
                 replicates.append(fit_population(model, sample))
         return cls(model, fit, tuple(replicates), tuple(warnings), fingerprint(model, population, seed))
 
@@ -99,21 +88,13 @@ class Projection:
                 "Widen ages = [first, last], or change the borrower's age."
             )
         if start < years[0] and len(years) > 1:
-            raise RevmortError(
-                f"start = {start} is before the mortality data, which begin in {years[0]}. Start later."
-            )
+            raise RevmortError(f"start = {start} is before the mortality data, which begin in {years[0]}. Start later.")
         if age >= ages[-1] + 1:
-            warn(
-                f"The borrower is older than the table's last age, {ages[-1]}; all rates come from the closure."
-            )
+            warn(f"The borrower is older than the table's last age, {ages[-1]}; all rates come from the closure.")
         if len(years) > 1 and start <= years[-1]:
-            warn(
-                f"start = {start} lies within the mortality data, so years up to {years[-1]} are not forecasts."
-            )
+            warn(f"start = {start} lies within the mortality data, so years up to {years[-1]} are not forecasts.")
 
-    def hazards(
-        self, ages: Integers, years: Integers, until: int, paths: int, rng: np.random.Generator
-    ) -> Array:
+    def hazards(self, ages: Integers, years: Integers, until: int, paths: int, rng: np.random.Generator) -> Array:
         """Hazards (paths or 1, cells) at these ages and calendar years, none of them after `until`."""
         closure = self.model.closure
         table = self.fit.population.ages
@@ -134,9 +115,7 @@ class Projection:
                 hazards[:, near] = to_hazard(np.exp(log_q.mean(axis=2)))
         return np.minimum(hazards * self.model.factor, CERTAIN)
 
-    def _closed(
-        self, plan: ClosurePlan, ages: Integers, years: Integers, until: int, paths: int, rng: Any
-    ) -> Array:
+    def _closed(self, plan: ClosurePlan, ages: Integers, years: Integers, until: int, paths: int, rng: Any) -> Array:
         old = ages >= plan.join
         if plan.ends_in_certain_death and self.model.closure.join is None:
             return self._modelled(np.minimum(ages, plan.join - 1), years, until, paths, rng)
@@ -189,25 +168,18 @@ class Projection:
 
 
 def simulate_cells(
-    model: MortalityModel,
-    fit: MortalityFit,
-    rows: Integers,
-    columns: Integers,
-    years: int,
-    paths: int,
-    rng: Any,
+    model: MortalityModel, fit: MortalityFit, rows: Integers, columns: Integers, years: int, paths: int, rng: Any
 ) -> Array:
     """The plugin's hazards at these cells, checked."""
     whole = type(fit).simulate_cells is MortalityFit.simulate_cells
     with calling(model, "simulate"), np.errstate(all="ignore"):
-        drawn = (
-            fit.simulate(years, paths, rng) if whole else fit.simulate_cells(rows, columns, years, paths, rng)
-        )
+        drawn = fit.simulate(years, paths, rng) if whole else fit.simulate_cells(rows, columns, years, paths, rng)
         drawn = np.asarray(drawn, dtype=float)
     shape = (len(fit.population.ages), years) if whole else (len(rows),)
     if drawn.shape not in ((paths, *shape), (1, *shape)):
         raise PluginError(
-            f"plugin '{model.name}': simulate() returned shape {drawn.shape}. It must be {(paths, *shape)}: paths, ages, years."
+            f"plugin '{model.name}': simulate() returned shape {drawn.shape}. It must be {(paths, *shape)}: "
+            "paths, ages, years."
         )
     hazards = drawn[:, rows, columns] if whole else drawn
     if not (hazards.min() >= 0 and np.isfinite(hazards.max())):

@@ -44,9 +44,7 @@ class Market(EconomyFit):
                 )
             low, high = values.min(), values.max()
             if not np.isfinite(low + high):
-                raise PluginError(
-                    f"{who} returned NaN or infinity in '{name}'. Check its options and its data."
-                )
+                raise PluginError(f"{who} returned NaN or infinity in '{name}'. Check its options and its data.")
             is_index = name in ("house_price", "cpi", "deflator") or name.startswith(REGION)
             if is_index and (low < 0 or np.abs(values[:, 0] - 1).max() > 1e-9):
                 raise PluginError(f"{who} must return '{name}' as a positive index that starts at 1.")
@@ -74,9 +72,7 @@ class Market(EconomyFit):
             elif shift and name == "deflator":
                 series[name] = values * np.exp(-shift * times)
         if model.house_volatility:
-            series["house_variance"] = (
-                series.get("house_variance", 0.0) + model.house_volatility**2 * times[None]
-            )
+            series["house_variance"] = series.get("house_variance", 0.0) + model.house_volatility**2 * times[None]
 
         def curve(step: int, maturities: Array) -> Array:
             return scenarios.bond_prices(step, maturities) * np.exp(-shift * maturities)
@@ -94,9 +90,7 @@ def fit_plain(model: EconomicScenarioGenerator, history: History) -> EconomyFit:
     with calling(model, "fit"), np.errstate(all="ignore"):
         fit = model.fit(history)
     if not isinstance(fit, EconomyFit):
-        raise PluginError(
-            f"plugin '{model.name}': fit() returned {type(fit).__name__}. It must return an EconomyFit."
-        )
+        raise PluginError(f"plugin '{model.name}': fit() returned {type(fit).__name__}. It must return an EconomyFit.")
     if fit.basis not in ("real-world", "risk-neutral", "real-world with a deflator"):
         raise PluginError(f"plugin '{model.name}': '{fit.basis}' is not a basis. See EconomyFit.")
     return fit
@@ -117,9 +111,7 @@ def join(parts: list[Scenarios], paths: int) -> Scenarios:
         return interleave([part.bond_prices(step, maturities) for part in parts], paths)
 
     series = {name: read_only(interleave([part[name] for part in parts], paths)) for name in first.series}
-    return Scenarios(
-        first.grid, series, curve if first.curve else None, add_shares([part.shares for part in parts])
-    )
+    return Scenarios(first.grid, series, curve if first.curve else None, add_shares([part.shares for part in parts]))
 
 
 def add_shares(parts: list[dict[str, tuple[int, int]]]) -> dict[str, tuple[int, int]]:

@@ -53,10 +53,7 @@ class Pricer:
     def expect(self, function: Callable[[Case], Array]) -> Array:
         """The mean over all paths of an array (paths or 1, ...) computed from each case."""
         cases = (self._cell.case(block, self._delay) for block in self._blocks)
-        return (
-            np.asarray(sum(function(case).mean(axis=0) * case.paths for case in cases))
-            / self._cell.sampling.paths
-        )
+        return np.asarray(sum(function(case).mean(axis=0) * case.paths for case in cases)) / self._cell.sampling.paths
 
     def values(self, contract: Contract, *legs: str) -> dict[str, Array]:
         """Each path's present value of these legs."""
@@ -67,9 +64,7 @@ class Pricer:
         for block in blocks:
             legs = Legs(contract, self._cell.case(block, self._delay))
             parts.append([legs.value(name) for name in names])
-        return {
-            name: np.concatenate(arrays) for name, arrays in zip(names, zip(*parts, strict=True), strict=True)
-        }
+        return {name: np.concatenate(arrays) for name, arrays in zip(names, zip(*parts, strict=True), strict=True)}
 
     def find(
         self,
@@ -105,9 +100,7 @@ class Pricer:
         if len(self._blocks) > 2 * len(self._pilot):
             guess = _first_crossing(pilot, *between, tolerance=1e-3)
             if guess is not None and guess > between[0]:
-                found = _polish(
-                    gap, guess, (pilot(guess + nudge(guess)) - pilot(guess)) / nudge(guess), *between
-                )
+                found = _polish(gap, guess, (pilot(guess + nudge(guess)) - pilot(guess)) / nudge(guess), *between)
         root, slope = found or (_first_crossing(gap, *between, tolerance=1e-13), None)
         if root is None:
             if isinstance(otherwise, str):
@@ -118,10 +111,7 @@ class Pricer:
             error = -gap(root) + latest[root]
             for name, earlier in self.errors.items():
                 step = nudge(getattr(contract, name))
-                error = (
-                    error
-                    + earlier * (pilot(root, **{name: getattr(contract, name) + step}) - pilot(root)) / step
-                )
+                error = error + earlier * (pilot(root, **{name: getattr(contract, name) + step}) - pilot(root)) / step
             self.errors[term] = -error / slope if slope else 0 * error
         return with_terms(contract, **{term: root})
 

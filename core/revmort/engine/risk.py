@@ -43,7 +43,7 @@ class Sample:
         return self._estimate(value, np.zeros(self.paths))
 
     def mean(self, values: Array) -> Estimate:
-        return self._estimate(np.mean(values), np.asarray(values, float))
+        return self._estimate(float(np.mean(values)), np.asarray(values, float))
 
     def quantile(self, values: Array, level: float) -> Estimate:
         """The smallest value that a share `level` of the paths do not exceed."""
@@ -52,9 +52,7 @@ class Sample:
     def tail(self, losses: Array, level: float) -> tuple[Estimate, Estimate]:
         """VaR and CVaR of one loss for each path."""
         ordered = np.sort(losses)
-        low, var, high = (
-            ordered[max(math.ceil(round(p * len(ordered), 9)), 1) - 1] for p in self._around(level)
-        )
+        low, var, high = (ordered[max(math.ceil(round(p * len(ordered), 9)), 1) - 1] for p in self._around(level))
         return self._tail(level, (low, var, high), (losses > var).astype(float), np.maximum(losses - var, 0))
 
     def weighted_tail(
@@ -62,10 +60,7 @@ class Sample:
     ) -> tuple[Estimate, Estimate]:
         """VaR and CVaR where each path has many outcomes. `blocks` yields (losses, probabilities) by path."""
         low, var, high = _weighted_quantiles(blocks, np.array(self._around(level)), self.paths)
-        parts = [
-            (((loss > var) * p).sum(axis=1), (np.maximum(loss - var, 0) * p).sum(axis=1))
-            for loss, p in blocks()
-        ]
+        parts = [(((loss > var) * p).sum(axis=1), (np.maximum(loss - var, 0) * p).sum(axis=1)) for loss, p in blocks()]
         beyond, excess = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         return self._tail(level, (low, var, high), beyond, excess)
 
@@ -73,21 +68,15 @@ class Sample:
         width = min(1.96 * math.sqrt(level * (1 - level) / self.paths), 0.9 * level, 0.9 * (1 - level))
         return level - width, level, level + width
 
-    def _tail(
-        self, level: float, at: tuple[float, ...], beyond: Array, excess: Array
-    ) -> tuple[Estimate, Estimate]:
+    def _tail(self, level: float, at: tuple[float, ...], beyond: Array, excess: Array) -> tuple[Estimate, Estimate]:
         # The error in the share of paths beyond VaR, times the slope of the quantile function (Woodruff).
         first, _, last = self._around(level)
         low, var, high = at
         scaled = excess / (1 - level)
-        return self._estimate(var, beyond * (high - low) / (last - first)), self._estimate(
-            var + scaled.mean(), scaled
-        )
+        return self._estimate(var, beyond * (high - low) / (last - first)), self._estimate(var + scaled.mean(), scaled)
 
 
-def _weighted_quantiles(
-    blocks: Callable[[], Iterable[tuple[Array, Array]]], levels: Array, paths: int
-) -> Array:
+def _weighted_quantiles(blocks: Callable[[], Iterable[tuple[Array, Array]]], levels: Array, paths: int) -> Array:
     """Exact quantiles in two passes: find the bin that holds each, then sort those bins alone."""
     edges = None
     mass = np.zeros(0)
@@ -110,9 +99,7 @@ def _weighted_quantiles(
     for kept, b, target in zip(held, bins, targets, strict=True):
         loss, p = (np.concatenate(arrays) for arrays in zip(*kept, strict=True))
         order = np.argsort(loss)
-        quantiles.append(
-            loss[order][min(np.searchsorted(mass[:b].sum() + np.cumsum(p[order]), target), len(loss) - 1)]
-        )
+        quantiles.append(loss[order][min(np.searchsorted(mass[:b].sum() + np.cumsum(p[order]), target), len(loss) - 1)])
     return np.array(quantiles)
 
 

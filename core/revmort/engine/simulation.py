@@ -91,9 +91,7 @@ class Sampling:
 
     def hazards(self, projection: Projection, ages: Any, years: Any, grid: Grid, block: int) -> Array:
         until = grid.start + grid.years + 1
-        return read_only(
-            self.draw("mortality", block, functools.partial(projection.hazards, ages, years, until))
-        )
+        return read_only(self.draw("mortality", block, functools.partial(projection.hazards, ages, years, until)))
 
 
 def ages_of(life: Life, grid: Grid) -> np.ndarray:
@@ -110,28 +108,20 @@ class Exits:
     by_cause: dict[str, Array]
 
     @classmethod
-    def of(
-        cls, model: TerminationModel, hazards: list[Array], borrower: Borrower, grid: Grid, paths: int
-    ) -> "Exits":
+    def of(cls, model: TerminationModel, hazards: list[Array], borrower: Borrower, grid: Grid, paths: int) -> "Exits":
         with calling(model, "exits"), np.errstate(all="ignore"):
             causes = {name: np.asarray(p, float) for name, p in model.exits(hazards, borrower, grid).items()}
         who = f"plugin '{model.name}'"
         for name, p in causes.items():
             if p.shape not in ((paths, grid.steps), (1, grid.steps)):
-                raise PluginError(
-                    f"{who}: exits by '{name}' have the shape {p.shape}, not {(paths, grid.steps)}."
-                )
+                raise PluginError(f"{who}: exits by '{name}' have the shape {p.shape}, not {(paths, grid.steps)}.")
         total = functools.reduce(np.add, causes.values(), np.zeros((1, grid.steps)))
         in_force = np.ascontiguousarray(np.cumsum(total[:, ::-1], axis=1)[:, ::-1])
         if not (all(p.min() >= -1e-12 for p in causes.values()) and np.abs(in_force[:, 0] - 1).max() < 1e-9):
             raise PluginError(
                 f"{who}: exit probabilities must sum to 1, and none be NaN or negative. Check its hazards."
             )
-        return cls(
-            read_only(total),
-            read_only(in_force),
-            {name: p.mean(axis=0) * paths for name, p in causes.items()},
-        )
+        return cls(read_only(total), read_only(in_force), {name: p.mean(axis=0) * paths for name, p in causes.items()})
 
 
 @attrs.frozen(kw_only=True, eq=False, slots=False)
@@ -181,20 +171,13 @@ class Cell:
 
     def scenarios(self, block: int) -> Scenarios:
         def size(scenarios: Scenarios) -> int:
-            return (
-                sum(values.nbytes for values in scenarios.series.values())
-                + 2 * scenarios["short_rate"].nbytes
-            )
+            return sum(values.nbytes for values in scenarios.series.values()) + 2 * scenarios["short_rate"].nbytes
 
         def overlaid() -> Scenarios:
             make = functools.partial(self.sampling.scenarios, self.market, self.horizon, block)
             return self.market.overlay(self.store.get(self.keys["plain"], block, make, size))
 
-        return (
-            self.store.get(self.keys["scenarios"], block, overlaid, size)
-            if self.market.overlaid
-            else overlaid()
-        )
+        return self.store.get(self.keys["scenarios"], block, overlaid, size) if self.market.overlaid else overlaid()
 
     def _hazards(self, life: Life, block: int, period: int | None = None) -> Array:
         """Along the cohort; or down the period table of a later year, from the age reached by then."""

@@ -88,11 +88,7 @@ class Valuation:
             flows, house = legs.flows, case.at_start(case.house)
             balance = legs.shaped(0.0 if flows.balance is None else flows.balance, "balance")
             income = legs.amount("advance") if flows.income is None else legs.shaped(flows.income, "income")
-            equity = (
-                np.maximum(house - balance, 0)
-                if flows.equity is None
-                else legs.shaped(flows.equity, "equity")
-            )
+            equity = np.maximum(house - balance, 0) if flows.equity is None else legs.shaped(flows.equity, "equity")
             series = {"balance": balance, "house": house, "equity": equity, "in_force": case.in_force}
             series["short_rate"] = case.at_start(case.scenarios["short_rate"])
             yearly = {name: values[:, ::m] for name, values in series.items()}
@@ -129,9 +125,7 @@ def value_cell(
         pricer.errors,
         lambda trial: _Tally(cell, trial, delay, cell.sampling.blocks[:2], how).estimates(),
     )
-    exits = pd.DataFrame(
-        {cause: by_year(p / cell.sampling.paths, cell.grid) for cause, p in tally.exits.items()}
-    )
+    exits = pd.DataFrame({cause: by_year(p / cell.sampling.paths, cell.grid) for cause, p in tally.exits.items()})
     exits.insert(0, "in_force", exits.sum(axis=1)[::-1].cumsum()[::-1])
     return Valuation(
         labels=labels,
@@ -160,9 +154,7 @@ def carry_errors(
         step = 0.03 * max(abs(getattr(contract, term)), 1e-6)
         after = on_pilot(with_terms(contract, **{term: getattr(contract, term) + step}))
         estimates = {
-            name: attrs.evolve(
-                e, influence=e.influence + error * (after[name].value - before[name].value) / step
-            )
+            name: attrs.evolve(e, influence=e.influence + error * (after[name].value - before[name].value) / step)
             for name, e in estimates.items()
         }
     return estimates
@@ -174,12 +166,8 @@ def by_year(by_step: Array, grid: Grid, delay: int = 0) -> pd.Series:
     return pd.Series(totals, index=pd.RangeIndex(1, len(totals) + 1, name="year"))
 
 
-def cashflow_table(
-    steps: Mapping[str, Array], on_exit: Any, grid: Grid, delay: int, paths: int
-) -> pd.DataFrame:
-    columns = {
-        name: by_year(total / paths, grid, delay if name in on_exit else 0) for name, total in steps.items()
-    }
+def cashflow_table(steps: Mapping[str, Array], on_exit: Any, grid: Grid, delay: int, paths: int) -> pd.DataFrame:
+    columns = {name: by_year(total / paths, grid, delay if name in on_exit else 0) for name, total in steps.items()}
     return pd.DataFrame(columns).fillna(0.0).rename_axis("year")
 
 
@@ -206,9 +194,7 @@ def finite(estimates: dict[str, Estimate]) -> dict[str, Estimate]:
     for name, estimate in estimates.items():
         with np.errstate(all="ignore"):
             if not math.isfinite(estimate.value + estimate.se):
-                raise RevmortError(
-                    f"the figure '{name}' is NaN or infinite. Check the study's rates and plugins."
-                )
+                raise RevmortError(f"the figure '{name}' is NaN or infinite. Check the study's rates and plugins.")
     return estimates
 
 
@@ -227,18 +213,12 @@ class _Tally:
             legs = Legs(contract, case := cell.case(block, delay))
             for name in legs.names:
                 values[name].append(legs.value(name))
-            net = sum(
-                (sign * values[name][-1] for name, sign in legs.flows.net.items()), np.zeros(case.paths)
-            )
+            net = sum((sign * values[name][-1] for name, sign in legs.flows.net.items()), np.zeros(case.paths))
             values["net"].append(net)
             if legs.amount("shortfall").min() < 0:
-                raise PluginError(
-                    f"{legs.who}: its shortfall is negative on some paths. Use case.shortfall()."
-                )
+                raise PluginError(f"{legs.who}: its shortfall is negative on some paths. Use case.shortfall().")
             # A deflator prices; the odds of a loss are real-world ones, at the short rate.
-            losses.append(
-                legs.by_path(*legs.outcomes(), "net") if "deflator" in case.scenarios else 0.0 - net
-            )
+            losses.append(legs.by_path(*legs.outcomes(), "net") if "deflator" in case.scenarios else 0.0 - net)
             extras["payment"].append(legs.payment())
             extras["crossover"].append(legs.crossover())
             if by_year:
@@ -259,9 +239,7 @@ class _Tally:
             if self.how.risk == "pool":
                 return sample.tail(self.losses, level)
             return sample.weighted_tail(
-                lambda: (
-                    Legs(self.contract, self.cell.case(block, self.delay)).outcomes() for block in self.blocks
-                ),
+                lambda: (Legs(self.contract, self.cell.case(block, self.delay)).outcomes() for block in self.blocks),
                 level,
             )
 

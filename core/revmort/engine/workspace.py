@@ -48,9 +48,7 @@ class Workspace:
         self.warnings = list(dict.fromkeys([*self.warnings, *messages]))
 
     def note_data(self, study: Study) -> None:
-        self.note(
-            f"{key}: {message}" for key, origin in origins(study) for message in origin.get("warnings", ())
-        )
+        self.note(f"{key}: {message}" for key, origin in origins(study) for message in origin.get("warnings", ()))
 
     def _once(self, key: str, doing: str, make: Callable[[], T]) -> T:
         if key not in self._fits:
@@ -71,9 +69,7 @@ class Workspace:
             plain = with_terms(model, factor=1.0, closure=Closure())
             seed = study.seed if model.bootstrap else 0
             key = fingerprint(plain, population, seed)
-            projection = self._once(
-                key, f"Fitting {label} ({sex})", lambda: Projection.of(plain, population, seed)
-            )
+            projection = self._once(key, f"Fitting {label} ({sex})", lambda: Projection.of(plain, population, seed))
             for message in projection.warnings:
                 warn(message)
         return attrs.evolve(projection, model=model)
@@ -103,19 +99,15 @@ class Workspace:
         """The grid of a loan from this age, and the one that runs on to the latest settlement."""
         grid = Grid(0, study.steps_per_year, study.start_year, study.max_age)
         steps = grid.steps_from(age)
-        delay = max(
-            (round(contract.delay * study.steps_per_year) for contract in study.contract.values()), default=0
-        )
+        delay = max((round(contract.delay * study.steps_per_year) for contract in study.contract.values()), default=0)
         limits.check(steps + delay, limits.STEPS, "steps", "Lower steps_per_year, max_age or sale_delay.")
         return attrs.evolve(grid, steps=steps), attrs.evolve(grid, steps=steps + delay)
 
-    def cell(
-        self, study: Study, mortality: str, termination: str, economy: str, borrowers: list[Borrower]
-    ) -> Cell:
+    def cell(self, study: Study, mortality: str, termination: str, economy: str, borrowers: list[Borrower]) -> Cell:
         """The models for the first borrower, checked against all of them, on a grid long enough for any."""
         grid, horizon = self.grids(study, min(borrower.youngest for borrower in borrowers))
         lives = {life for borrower in borrowers for life in borrower.lives}
-        projections = {
+        projections: dict[str, Projection] = {
             sex: self.projection(study, mortality, sex) for sex in sorted({life.sex for life in lives})
         }
         with self.about(f"mortality.{mortality}"):
@@ -140,18 +132,15 @@ class Workspace:
 
 def _check_market(market: Market, study: Study, regions: set[str | None]) -> None:
     for name in sorted({"house_price", "short_rate"} - market.provides):
-        raise RevmortError(
-            f"it provides no '{name}', which every price needs. Add that series to the generator."
-        )
+        raise RevmortError(f"it provides no '{name}', which every price needs. Add that series to the generator.")
     if market.max_paths is not None and study.paths != market.max_paths:
         if study.paths > market.max_paths:
-            raise RevmortError(
-                f"it holds {market.max_paths:,} paths. Set paths = {market.max_paths} in the study."
-            )
+            raise RevmortError(f"it holds {market.max_paths:,} paths. Set paths = {market.max_paths} in the study.")
         warn(f"Only the first {study.paths:,} of its {market.max_paths:,} paths are used.")
     if market.as_of is not None and abs(market.as_of - study.start_year) > 1:
         warn(
-            f"Its paths start from the economy of {math.ceil(market.as_of) - 1}, where its data end, but the loan starts "
+            f"Its paths start from the economy of {math.ceil(market.as_of) - 1}, where its data "
+            "end, but the loan starts "
             f"in {study.start_year}. Set `start`, or `years` on the series, if that is not meant."
         )
     known = sorted(name.removeprefix(REGION) for name in market.provides if name.startswith(REGION))
@@ -172,6 +161,4 @@ def check_needs(contract: Contract, market: Market, economy: str) -> None:
             f"{name} (`revmort plugins {market.model.name}` lists its options), or choose terms that do without."
         )
     if needs and not any(name.startswith("yield_") for name in market.provides):
-        warn(
-            f"economy.{economy} has no yield curve, so each year's curve is taken as flat at the short rate."
-        )
+        warn(f"economy.{economy} has no yield curve, so each year's curve is taken as flat at the short rate.")

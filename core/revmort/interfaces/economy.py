@@ -1,6 +1,7 @@
 """Economic scenario generators."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any, ClassVar, Literal
 
 import attrs
@@ -16,6 +17,10 @@ from revmort.scenarios import Scenarios
 Basis = Literal["real-world", "risk-neutral", "real-world with a deflator"]
 
 
+def _names(names: Iterable[str]) -> frozenset[str]:
+    return frozenset(names)
+
+
 @attrs.frozen(kw_only=True, eq=False)
 class EconomyFit(ABC):
     """What a generator learned.
@@ -28,9 +33,7 @@ class EconomyFit(ABC):
     - `has_tails`: False if its paths do not carry the market's risk, so that VaR would mislead.
     """
 
-    provides: frozenset[str] = attrs.field(
-        default=frozenset({"house_price", "short_rate"}), converter=frozenset
-    )
+    provides: frozenset[str] = attrs.field(default=frozenset({"house_price", "short_rate"}), converter=_names)
     basis: Basis = "real-world"
     parameters: dict[str, Any] = attrs.field(factory=dict)
     diagnostics: dict[str, pd.DataFrame] = attrs.field(factory=dict)
@@ -49,9 +52,7 @@ class EconomicScenarioGenerator(Model):
 
     kind: ClassVar[str] = "economy"
 
-    house_volatility: float = option(
-        0.0, "Yearly volatility of a single house about its index.", at_least=0, at_most=1
-    )
+    house_volatility: float = option(0.0, "Yearly volatility of a single house about its index.", at_least=0, at_most=1)
     maintenance_drag: float = option(
         0.0, "The share of its value that the house loses on the index each year.", at_least=0, at_most=0.2
     )

@@ -45,12 +45,7 @@ class MortalityFit(ABC):
         """
 
     def simulate_cells(
-        self,
-        rows: NDArray[np.int64],
-        columns: NDArray[np.int64],
-        years: int,
-        paths: int,
-        rng: np.random.Generator,
+        self, rows: NDArray[np.int64], columns: NDArray[np.int64], years: int, paths: int, rng: np.random.Generator
     ) -> Array:
         """`simulate(...)[:, rows, columns]`. Override it if those cells alone can be had faster."""
         return self.simulate(years, paths, rng)[:, rows, columns]
@@ -64,19 +59,14 @@ class MortalityModel(Model):
     #: Whether it needs deaths and exposures, or can work from rates alone.
     needs_counts: ClassVar[bool] = False
 
-    data: MortalityData | None = data_option(
-        read_mortality, None, "Its own data, with the keys of [data.mortality]."
-    )
+    data: MortalityData | None = data_option(read_mortality, None, "Its own data, with the keys of [data.mortality].")
     ages: tuple[int, int] | None = option(None, "The first and last age to fit.")
     years: tuple[int, int] | None = option(None, "The first and last year to fit.")
     exclude_years: tuple[int, ...] = option((), "Years to leave out, such as [2020, 2021].")
     closure: Closure = option(Closure(), "How the table is carried on to the oldest ages.")
     factor: float = option(1.0, "A stress: every hazard is multiplied by it.", above=0, at_most=10)
     bootstrap: int = option(
-        0,
-        "Refits to resampled deaths, which add parameter uncertainty. Needs counts.",
-        at_least=0,
-        at_most=5000,
+        0, "Refits to resampled deaths, which add parameter uncertainty. Needs counts.", at_least=0, at_most=5000
     )
 
     @abstractmethod

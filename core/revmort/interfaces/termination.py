@@ -47,15 +47,13 @@ class TerminationModel(Model):
         kept, lapsing = loan_exits(self, borrower.years_in_force, grid)
         if not lapsing:
             return leaving
-        exits = {cause: p * (kept[:, :-1] + kept[:, 1:]) / 2 for cause, p in leaving.items()}
+        exits: dict[str, Array] = {cause: p * (kept[:, :-1] + kept[:, 1:]) / 2 for cause, p in leaving.items()}
         for cause, p in lapsing.items():
             exits[cause] = exits.get(cause, 0.0) + p * (occupied[:, :-1] + occupied[:, 1:]) / 2
         return exits
 
 
-def life_exits(
-    model: TerminationModel, hazard: Array, age: float, grid: Grid
-) -> tuple[Array, dict[str, Array]]:
+def life_exits(model: TerminationModel, hazard: Array, age: float, grid: Grid) -> tuple[Array, dict[str, Array]]:
     """One person's chance of still being at home (paths, steps + 1), and of leaving in each step by cause."""
     causes = model.decrements(hazard, int(age) + np.arange(hazard.shape[1]))
     return _competing(causes, age % 1, grid, grid.steps_from(age))
@@ -66,22 +64,16 @@ def loan_exits(model: TerminationModel, years_in_force: float, grid: Grid) -> tu
     causes = model.lapses(int(years_in_force) + np.arange(grid.years + 1))
     if not causes:
         return np.ones((1, grid.steps + 1)), {}
-    return _competing(
-        {c: np.atleast_2d(h) for c, h in causes.items()}, years_in_force % 1, grid, grid.steps + 1
-    )
+    return _competing({c: np.atleast_2d(h) for c, h in causes.items()}, years_in_force % 1, grid, grid.steps + 1)
 
 
-def _competing(
-    causes: dict[str, Array], offset: float, grid: Grid, last: int
-) -> tuple[Array, dict[str, Array]]:
+def _competing(causes: dict[str, Array], offset: float, grid: Grid, last: int) -> tuple[Array, dict[str, Array]]:
     """Survival and exits under hazards that are constant within each year. Nothing survives to time `last`."""
     times = offset + grid.times
     integrals = {}
     for cause, hazard in causes.items():
         year = np.minimum(times.astype(int), hazard.shape[1] - 1)
-        integrals[cause] = accumulate(hazard, 1.0).take(year, axis=1) + hazard.take(year, axis=1) * (
-            times - year
-        )
+        integrals[cause] = accumulate(hazard, 1.0).take(year, axis=1) + hazard.take(year, axis=1) * (times - year)
     total = sum(list(integrals.values())[1:], next(iter(integrals.values())))
     survival = np.exp(-np.minimum(total, 600))
     survival[:, last:] = 0
@@ -90,7 +82,5 @@ def _competing(
         return survival, dict.fromkeys(causes, leaving)
     whole = np.diff(total)
     even = np.full(whole.shape, 1 / len(causes))
-    shares = {
-        c: np.divide(np.diff(part), whole, out=even.copy(), where=whole > 0) for c, part in integrals.items()
-    }
+    shares = {c: np.divide(np.diff(part), whole, out=even.copy(), where=whole > 0) for c, part in integrals.items()}
     return survival, {cause: leaving * share for cause, share in shares.items()}

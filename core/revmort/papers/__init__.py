@@ -11,13 +11,7 @@ from revmort.errors import RevmortError, collecting, suggest
 from revmort.papers import debon, marciniuk, portugal, shao, sun_sherris
 from revmort.papers.figure import Setting
 
-PAPERS = {
-    "sun-sherris": sun_sherris,
-    "marciniuk": marciniuk,
-    "debon": debon,
-    "portugal": portugal,
-    "shao": shao,
-}
+PAPERS = {"sun-sherris": sun_sherris, "marciniuk": marciniuk, "debon": debon, "portugal": portugal, "shao": shao}
 
 
 def chosen(paper: str | None) -> list[str]:
@@ -29,19 +23,12 @@ def chosen(paper: str | None) -> list[str]:
 
 
 def reproduce(
-    paper: str | None = None,
-    *,
-    data: str | os.PathLike[str] | None = None,
-    changes: Mapping[str, Any] | None = None,
+    paper: str | None = None, *, data: str | os.PathLike[str] | None = None, changes: Mapping[str, Any] | None = None
 ) -> pd.DataFrame:
     """Each published figure with the computed one, an absolute tolerance and a status. `data` is searched for files."""
     if data is not None and not Path(data).is_dir():
-        raise RevmortError(
-            f"{data}: there is no such folder. --data names the folder that holds the downloaded files."
-        )
+        raise RevmortError(f"{data}: there is no such folder. --data names the folder that holds the downloaded files.")
     setting = Setting(None if data is None else Path(data), changes or {})
     with collecting():
         rows = [figure.to_dict(name) for name in chosen(paper) for figure in PAPERS[name].figures(setting)]
-    return pd.DataFrame(rows)[
-        ["paper", "figure", "published", "computed", "tolerance", "status", "reason", "detail"]
-    ]
+    return pd.DataFrame(rows)[["paper", "figure", "published", "computed", "tolerance", "status", "reason", "detail"]]

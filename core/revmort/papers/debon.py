@@ -8,24 +8,14 @@ from revmort.papers.figure import Figure, Setting
 STUDIES = ("debon",)
 
 _FIRST_YEAR = {0.08: (98.68, 90.41, 80.57), 0.06: (139.63, 132.68, 124.32), 0.04: (185.31, 179.47, 172.41)}
-_GROSS = (
-    "The paper's income is net of a home insurance premium that it does not state, and rests on INE data."
-)
+_GROSS = "The paper's income is net of a home insurance premium that it does not state, and rests on INE data."
 
 
 def figures(setting: Setting) -> Iterator[Figure]:
     study, missing = setting.hmd("debon", "ESP")
-    rows = (
-        None
-        if study is None
-        else run(study).sweeps.set_index(["contract.ico.rate", "contract.ico.actuarial_rate"])
-    )
+    rows = None if study is None else run(study).sweeps.set_index(["contract.ico.rate", "contract.ico.actuarial_rate"])
     yield Figure(
-        "Table 1: term in years",
-        20,
-        None if rows is None else rows["term"].iloc[0],
-        0,
-        missing * (rows is None),
+        "Table 1: term in years", 20, None if rows is None else rows["term"].iloc[0], 0, missing * (rows is None)
     )
     for rate, row in _FIRST_YEAR.items():
         for actuarial, published in zip((0.035, 0.025, 0.015), row, strict=True):

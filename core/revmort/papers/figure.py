@@ -67,18 +67,15 @@ class Setting:
     def find(self, pattern: str) -> str | None:
         files = sorted(self.data.rglob("*")) if self.data else []
         return next(
-            (
-                str(path.resolve())
-                for path in files
-                if re.search(pattern, path.name, re.IGNORECASE) and path.is_file()
-            ),
+            (str(path.resolve()) for path in files if re.search(pattern, path.name, re.IGNORECASE) and path.is_file()),
             None,
         )
 
     def hmd(self, name: str, code: str) -> tuple[Study | None, str]:
         """A study on one country's HMD files, or None; and what to download."""
-        files = {
-            f"data.mortality.{kind}": self.find(rf"^{code}\W*{kind}_1x1") for kind in ("deaths", "exposures")
-        }
-        missing = f"Download {code}.Deaths_1x1.txt and {code}.Exposures_1x1.txt from the Human Mortality Database (mortality.org), and pass their folder as --data."
+        files = {f"data.mortality.{kind}": self.find(rf"^{code}\W*{kind}_1x1") for kind in ("deaths", "exposures")}
+        missing = (
+            f"Download {code}.Deaths_1x1.txt and {code}.Exposures_1x1.txt from the Human Mortality Database "
+            "(mortality.org), and pass their folder as --data."
+        )
         return self.study(name, files) if all(files.values()) else None, missing

@@ -38,8 +38,14 @@ _TABLE_5 = {
     "male": (5322.7, 5468.3, 5140.0, 4857.8, 4577.9, 4456.0, 4278.8, 4142.9, 4004.7, 3871.5),
     "female": (5008.2, 5219.0, 4882.6, 4674.1, 4466.2, 4415.9, 4310.5, 4248.5, 4185.1, 4127.9),
 }
-_MISSING = "Download the life tables for 1990-2019 (tablice_trwania_zycia_1990-2019.xls) from Statistics Poland (stat.gov.pl), and pass its folder as --data."
-_FIRST = "The printed first payment cannot be right: the woman's implies an annuity of 9.01, above the annuity-certain of 8.74."
+_MISSING = (
+    "Download the life tables for 1990-2019 (tablice_trwania_zycia_1990-2019.xls) from Statistics Poland "
+    "(stat.gov.pl), and pass its folder as --data."
+)
+_FIRST = (
+    "The printed first payment cannot be right: "
+    "the woman's implies an annuity of 9.01, above the annuity-certain of 8.74."
+)
 
 
 def figures(setting: Setting) -> Iterator[Figure]:
@@ -53,11 +59,7 @@ def figures(setting: Setting) -> Iterator[Figure]:
             computed = None if payments is None else payments[age, indexation, sex]
             tolerance = (0.01 if indexation == "0%" else 0.02) * published
             yield Figure(
-                f"Table 2: {sex} {age}, indexed {indexation}",
-                published,
-                computed,
-                tolerance,
-                _MISSING * (file is None),
+                f"Table 2: {sex} {age}, indexed {indexation}", published, computed, tolerance, _MISSING * (file is None)
             )
 
     results = run(setting.study("marciniuk-history", {"borrower.house_value": 68798}))
@@ -71,10 +73,7 @@ def figures(setting: Setting) -> Iterator[Figure]:
     )
     for year, published in enumerate(_TABLE_4_CPI[1:], 1):
         yield Figure(
-            f"Table 4: CPI column in {2009 + year}, from its first entry",
-            published,
-            1775.0 * cpi[year] / cpi[0],
-            0.2,
+            f"Table 4: CPI column in {2009 + year}, from its first entry", published, 1775.0 * cpi[year] / cpi[0], 0.2
         )
     for year, published in ((9, 2049.5), (14, 2230.8)):
         reason = "The printed 2% and 5% columns stop compounding after 2018."
@@ -87,11 +86,9 @@ def figures(setting: Setting) -> Iterator[Figure]:
         )
 
     for sex, column in _TABLE_5.items():
-        income = run(setting.study("marciniuk-history", {"borrower.sex": sex}))[
-            "recalculated"
-        ].trajectories()["income", 0.5]
+        income = run(setting.study("marciniuk-history", {"borrower.sex": sex}))["recalculated"].trajectories()[
+            "income", 0.5
+        ]
         for year, published in enumerate(column, 1):
             tolerance = (0.01 if sex == "male" else 0.025) * published
-            yield Figure(
-                f"Table 5: {sex}, year {year}", published, income[year], tolerance, _FIRST * (year == 1)
-            )
+            yield Figure(f"Table 5: {sex}, year {year}", published, income[year], tolerance, _FIRST * (year == 1))

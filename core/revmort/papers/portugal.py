@@ -30,11 +30,7 @@ def figures(setting: Setting) -> Iterator[Figure]:
     def base(name: str, figure: str, published: float, reason: str) -> Figure:
         computed = None if results is None else results.baseline[figure]
         return Figure(
-            f"Table 5.1: baseline {name}",
-            published,
-            computed,
-            0.01 * published,
-            missing if results is None else reason,
+            f"Table 5.1: baseline {name}", published, computed, 0.01 * published, missing if results is None else reason
         )
 
     yield base("payment", "payment", 48000, "")
@@ -42,7 +38,8 @@ def figures(setting: Setting) -> Iterator[Figure]:
         "EPV",
         "epv",
         50495,
-        "The printed EPV cannot follow from equations 3 and 4: it moves by ten times the loan per unit of borrowing ratio.",
+        "The printed EPV cannot follow from equations 3 and 4: "
+        "it moves by ten times the loan per unit of borrowing ratio.",
     )
     for figure, published in (
         ("payment", 80000 / 16000),
@@ -51,8 +48,6 @@ def figures(setting: Setting) -> Iterator[Figure]:
         ("var", 63628 / 12726),
     ):
         name = f"Table 5.1: {figure} at five times the house's value, as a ratio"
-        yield Figure(
-            name, published, ratio("borrower.house_value", figure), 0.05, missing * (results is None)
-        )
+        yield Figure(name, published, ratio("borrower.house_value", figure), 0.05, missing * (results is None))
     for claim, key, figure, published in _DIRECTIONS:
         yield direction(f"Table 5.1: {claim}", published, ratio(key, figure), missing)

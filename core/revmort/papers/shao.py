@@ -23,11 +23,7 @@ def figures(setting: Setting) -> Iterator[Figure]:
     for contract, row in _UNDERSTATED.items():
         for mortality, published in row.items():
             ratio = nneg(mortality, "house", contract) / nneg(mortality, "index", contract)
-            yield direction(
-                f"An index understates the NNEG: LTV {contract[4:]}%, {mortality}", published, ratio
-            )
-    yield direction(
-        "Wills-Sherris improvement raises the NNEG", 22393 / 12794, nneg("wills-sherris") / nneg()
-    )
+            yield direction(f"An index understates the NNEG: LTV {contract[4:]}%, {mortality}", published, ratio)
+    yield direction("Wills-Sherris improvement raises the NNEG", 22393 / 12794, nneg("wills-sherris") / nneg())
     ratio = (nneg(economy="house") - nneg()) / (nneg("wills-sherris") - nneg())
     yield direction("House risk matters more than longevity", (42421 - 12794) / (22393 - 12794), ratio)

@@ -17,9 +17,7 @@ _TABLE_18 = {
     "improving-1.5": (81.56, 92.32, 98.64),
 }
 _TABLE_17 = {0.005: (85.6, 95.6, 99.4), 0.05: (86.4, 94.9, 99.1)}
-_UNSTATED = (
-    "The paper does not print its residual deviations, nor say how improvement and spreads are applied."
-)
+_UNSTATED = "The paper does not print its residual deviations, nor say how improvement and spreads are applied."
 
 
 def figures(setting: Setting) -> Iterator[Figure]:
@@ -58,10 +56,7 @@ def figures(setting: Setting) -> Iterator[Figure]:
     yield direction("Table 18: longer lives lower solvency", 81.56 / 85.56, longer)
 
     def at_spread(spread: float) -> dict[str, object]:
-        return {
-            "economy.sydney.derived.short_rate.spread": -spread,
-            "mortality": {"table": study.mortality["table"]},
-        }
+        return {"economy.sydney.derived.short_rate.spread": -spread, "mortality": {"table": study.mortality["table"]}}
 
     for spread, column in _TABLE_17.items():
         varied = run(study, changes=at_spread(spread))

@@ -15,18 +15,7 @@ from matplotlib.ticker import FuncFormatter
 P = ParamSpec("P")
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and then some more.
-COLOURS = [
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-    "#555555",
-    "#882255",
-    "#999933",
-    "#332288",
-]
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#882255", "#999933", "#332288"]
 _STYLE: Any = {
     "text.parse_math": False,
     "font.size": 9,
@@ -98,7 +87,8 @@ def percents(axis: Any) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:z.4g}%"))
 
 
-def fan(axes: Any, x: Any, low: Any, middle: Any, high: Any, label: str, index: int = 0) -> None:
+def fan(axes: Any, x: Any, bands: Any, label: str, index: int = 0) -> None:
+    low, middle, high = bands
     colour = COLOURS[index % len(COLOURS)]
     axes.fill_between(x, low, high, color=colour, alpha=0.16, linewidth=0)
     axes.plot(x, middle, color=colour, label=short(label))

@@ -36,9 +36,7 @@ _SHEET_ROWS = 200_000
 def _inert(value: Any) -> Any:
     """A leading apostrophe keeps a spreadsheet from running text as a formula."""
     return (
-        f"'{value}"
-        if isinstance(value, str) and value.lstrip(" ")[:1] in ("=", "+", "-", "@", "\t", "\r")
-        else value
+        f"'{value}" if isinstance(value, str) and value.lstrip(" ")[:1] in ("=", "+", "-", "@", "\t", "\r") else value
     )
 
 
@@ -69,22 +67,17 @@ def _write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
 
     with path.open("wb") as file, xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
         bold, amount, fine = (
-            book.add_format(f)
-            for f in ({"bold": True}, {"num_format": "#,##0.00"}, {"num_format": "0.000000"})
+            book.add_format(f) for f in ({"bold": True}, {"num_format": "#,##0.00"}, {"num_format": "0.000000"})
         )
         for name, table in tables.items():
             sheet = book.add_worksheet(name)
             if len(table) > _SHEET_ROWS:
-                sheet.write_string(
-                    0, 0, f"{len(table):,} rows are too many for a sheet. They are in {name}.csv."
-                )
+                sheet.write_string(0, 0, f"{len(table):,} rows are too many for a sheet. They are in {name}.csv.")
                 continue
             sheet.freeze_panes(1, 0)
             for j, (title, values) in enumerate(table.items()):
                 sheet.write_string(0, j, str(title), bold)
-                longest = (
-                    values.head(200).astype(str).str.len().max() if values.dtype.kind not in "if" else 14
-                )
+                longest = values.head(200).astype(str).str.len().max() if values.dtype.kind not in "if" else 14
                 style = None if values.dtype.kind != "f" else amount if values.abs().max() >= 100 else fine
                 sheet.set_column(j, j, min(max(len(str(title)), longest) + 2, 100), style)
             for i, row in enumerate(table.itertuples(index=False), 1):
@@ -122,9 +115,7 @@ def save(results: "Results", folder: Path, by: Sequence[str]) -> Path:
         "warnings": pd.DataFrame({"warning": results.warnings}),
     }
     tables = {name: table for name, table in tables.items() if len(table)}
-    page = report_html(
-        results, Fits.of(results.study, results._workspace, every_sex=False), scores, notes, by
-    )
+    page = report_html(results, Fits.of(results.study, results._workspace, every_sex=False), scores, notes, by)
     results._workspace.store.clear()
     progress.report("Writing files")
     with staged(folder, replaces=_written_before(folder)) as stage:
@@ -149,9 +140,7 @@ def _written_before(folder: Path) -> tuple[str, ...]:
 def _refuse_to_overwrite_inputs(results: "Results", stage: Path, folder: Path) -> None:
     """A tape is often called loans.csv, which is also the name of an output."""
     record = results.record()
-    inputs = {
-        (base / name).resolve() for name in record["data"] for base in (Path(record["folder"]), Path.cwd())
-    }
+    inputs = {(base / name).resolve() for name in record["data"] for base in (Path(record["folder"]), Path.cwd())}
     for path in stage.iterdir():
         if (folder / path.name).resolve() in inputs and (folder / path.name).exists():
             raise RevmortError(

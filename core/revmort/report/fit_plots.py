@@ -23,17 +23,9 @@ def parameters(fits: Fits) -> Figure:
             }
             for name, value in fit.parameters.items():
                 array = np.atleast_2d(value)
-                matching = [
-                    axis for axis, x in axes.items() if array.ndim == 2 and array.shape[1] == len(x) > 4
-                ]
+                matching = [axis for axis, x in axes.items() if array.ndim == 2 and array.shape[1] == len(x) > 4]
                 # With as many ages as years, the name decides: kt runs along time.
-                axis = (
-                    "year"
-                    if "year" in matching and name.endswith("t")
-                    else matching[-1]
-                    if matching
-                    else None
-                )
+                axis = "year" if "year" in matching and name.endswith("t") else matching[-1] if matching else None
                 if (
                     axis
                     and array.dtype.kind == "f"
@@ -41,12 +33,10 @@ def parameters(fits: Fits) -> Figure:
                     and np.nanmax(np.nanmax(array, 1) - np.nanmin(array, 1)) > 0
                 ):
                     for i, row in enumerate(array):
-                        if np.nanmax(row) > np.nanmin(row) and not (
-                            name == "bx" and np.allclose(np.diff(row, 3), 0)
-                        ):
-                            lines.setdefault(
-                                f"{short(label, 20)}: {name}{i + 1 if len(array) > 1 else ''}", []
-                            ).append((axis, sex, axes[axis], row))
+                        if np.nanmax(row) > np.nanmin(row) and not (name == "bx" and np.allclose(np.diff(row, 3), 0)):
+                            lines.setdefault(f"{short(label, 20)}: {name}{i + 1 if len(array) > 1 else ''}", []).append(
+                                (axis, sex, axes[axis], row)
+                            )
     chart, panes = panels(len(lines), 3, 2.0)
     for ax, (title, curves) in zip(panes, lines.items(), strict=True):
         for axis, sex, x, y in curves:
@@ -73,14 +63,7 @@ def residuals(fits: Fits) -> Figure:
         grid = table.pivot(index="age", columns="year", values="residual").reindex(index=ages, columns=years)
         extent = (years[0] - 0.5, years[-1] + 0.5, ages[0] - 0.5, ages[-1] + 0.5)
         image = ax.imshow(
-            grid,
-            origin="lower",
-            aspect="auto",
-            extent=extent,
-            cmap="RdBu_r",
-            vmin=-3,
-            vmax=3,
-            interpolation="nearest",
+            grid, origin="lower", aspect="auto", extent=extent, cmap="RdBu_r", vmin=-3, vmax=3, interpolation="nearest"
         )
         ax.set(title=title, ylabel="age")
         ax.grid(False)
@@ -108,9 +91,7 @@ def backtests(scores: pd.DataFrame) -> Figure:
             means = own.groupby("ahead")[["crps", "coverage"]].mean()
             left.plot(means.index, means["crps"], marker="o", markersize=3)
             right.plot(means.index, means["coverage"], marker="o", markersize=3)
-        right.legend(
-            right.lines, [short(model, 22) for model, _ in groups], loc="center left", bbox_to_anchor=(1, 0.5)
-        )
+        right.legend(right.lines, [short(model, 22) for model, _ in groups], loc="center left", bbox_to_anchor=(1, 0.5))
         left.set(title=wrapped(f"{target}: CRPS (lower is better)"), xlabel="years ahead", ylim=(0, None))
         right.set(title="coverage of the interval", xlabel="years ahead", ylim=(-0.03, 1.03))
         percents(right.yaxis)

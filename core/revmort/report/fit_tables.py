@@ -9,18 +9,11 @@ from revmort.report.tables import Shown, number, parameter_rows, simple
 def fit_tables(fits: Fits) -> list[Shown]:
     table, shown = fits.table, []
     if len(table):
-        columns = [
-            "mortality",
-            "sex",
-            "likelihood",
-            "group",
-            "rank",
-            "deviance",
-            "free_parameters",
-            "aic",
-            "bic",
-        ]
-        note = "Only fits in one group share a likelihood and their cells, so only they are ranked, by BIC. A gaussian deviance is a sum of squares."
+        columns = ["mortality", "sex", "likelihood", "group", "rank", "deviance", "free_parameters", "aic", "bic"]
+        note = (
+            "Only fits in one group share a likelihood and their cells, so only they are ranked, by BIC. "
+            "A gaussian deviance is a sum of squares."
+        )
         shown += simple("Mortality fits", table[columns], note)
     lives = fits.life_expectancy()
     if len(lives):
@@ -28,8 +21,7 @@ def fit_tables(fits: Fits) -> list[Shown]:
         for kind in ("period", "cohort"):
             ends = lives[[kind, f"{kind}_low", f"{kind}_high"]].to_numpy()
             frame[kind] = [
-                f"{mean:.2f}" + f" ({low:.2f} to {high:.2f})" * bool(high - low > 1e-9)
-                for mean, low, high in ends
+                f"{mean:.2f}" + f" ({low:.2f} to {high:.2f})" * bool(high - low > 1e-9) for mean, low, high in ends
             ]
         shown.append(Shown(f"Life expectancy in {fits.study.start_year}, with 90% intervals", frame, 2))
     rows = [
@@ -37,9 +29,7 @@ def fit_tables(fits: Fits) -> list[Shown]:
         for label, by_sex in fits.mortality.items()
         for sex, fit in by_sex.items()
     ]
-    rows += [
-        (f"{label} ({fit.basis})", parameter_rows(fit.parameters)) for label, fit in fits.economy.items()
-    ]
+    rows += [(f"{label} ({fit.basis})", parameter_rows(fit.parameters)) for label, fit in fits.economy.items()]
     shown += simple("Parameters", pd.DataFrame([row for row in rows if row[1]], columns=["model", "values"]))
     for label, fit in fits.economy.items():
         for name, diagnostics in fit.diagnostics.items():
@@ -54,9 +44,10 @@ def fit_tables(fits: Fits) -> list[Shown]:
 
 
 def backtest_tables(table: pd.DataFrame, interval: float) -> list[Shown]:
-    note = f"Bias is forecast less actual. Coverage should be near {interval:.0%}. CRPS scores the whole forecast: lower is better."
+    note = (
+        f"Bias is forecast less actual. Coverage should be near {interval:.0%}. CRPS scores the whole forecast: "
+        "lower is better."
+    )
     return simple(
-        "Backtests",
-        table[["target", "model", "rank", "crps", "bias", "mae", "rmse", "coverage", "origins"]],
-        note,
+        "Backtests", table[["target", "model", "rank", "crps", "bias", "mae", "rmse", "coverage", "origins"]], note
     )

@@ -33,9 +33,7 @@ class Section:
 
 def _template(name: str) -> jinja2.Template:
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
-    return jinja2.Environment(
-        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
-    ).get_template(name)
+    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True).get_template(name)
 
 
 def notebook_html(results: Results) -> str:
@@ -50,15 +48,12 @@ def notebook_html(results: Results) -> str:
 def _cautions(results: Results) -> list[str]:
     return list(
         dict.fromkeys(
-            [f"Not valued, {' / '.join(f.labels.values())}: {f.error}" for f in results.failures]
-            + results.warnings
+            [f"Not valued, {' / '.join(f.labels.values())}: {f.error}" for f in results.failures] + results.warnings
         )
     )
 
 
-def report_html(
-    results: Results, fits: Fits, scores: pd.DataFrame, notes: Sequence[str], by: Sequence[str]
-) -> str:
+def report_html(results: Results, fits: Fits, scores: pd.DataFrame, notes: Sequence[str], by: Sequence[str]) -> str:
     sections = _sections(results, fits, scores, by)
     record = results.record()
     models = [
@@ -79,9 +74,7 @@ def report_html(
         if key not in (*KINDS, "title", "notes", "data") and value != {}
     }
     data = {f"economy.{name}": keys for name, keys in record["study"]["data"]["economy"].items()}
-    data |= (
-        {"mortality": record["study"]["data"]["mortality"]} if "mortality" in record["study"]["data"] else {}
-    )
+    data |= {"mortality": record["study"]["data"]["mortality"]} if "mortality" in record["study"]["data"] else {}
     return _template("report.html").render(
         title=results.study.title
         or ("Valuation of a book" if results.tape is not None else "Equity release valuation"),
@@ -116,18 +109,11 @@ def _sections(results: Results, fits: Fits, scores: pd.DataFrame, by: Sequence[s
             return []
         progress.report(f"Drawing {plot.__name__}")
         figure = plot(*arguments)
-        return (
-            [(plot.__doc__.splitlines()[0], base64.b64encode(render(figure, "svg")).decode())]
-            if figure.axes
-            else []
-        )
+        return [(plot.__doc__.splitlines()[0], base64.b64encode(render(figure, "svg")).decode())] if figure.axes else []
 
     book, main = results.tape is not None, tables.main_tables(results)
     headline = "nneg" if any(v["nneg"] for v in results) else "epv"
-    risk, varied = (
-        results.model_risk(),
-        len(tables.varying(results)) > 1 or tables.varying(results) != ["contract"],
-    )
+    risk, varied = (results.model_risk(), len(tables.varying(results)) > 1 or tables.varying(results) != ["contract"])
     fitted = fit_tables(fits)
     return [
         Section(

@@ -37,8 +37,7 @@ def comparison(results: Results, figure: str = "nneg") -> Figure:
     economies = list(results.study.economy)
     for ax, contract in zip(axes, contracts, strict=True):
         own = sorted(
-            (v for v in results if v.labels["contract"] == contract and figure in v.estimates),
-            key=lambda v: v[figure],
+            (v for v in results if v.labels["contract"] == contract and figure in v.estimates), key=lambda v: v[figure]
         )
         colours = [COLOURS[economies.index(v.labels["economy"]) % len(COLOURS)] for v in own]
         ax.barh(
@@ -68,8 +67,7 @@ def model_risk(results: Results) -> Figure:
                 ax.barh(range(len(table)), table[part], 0.7, left=left, color=colour, label=part)
                 left += table[part].to_numpy(float)
         ax.set_yticks(
-            range(len(table)),
-            [f"{short(row.contract, 24)}: {heading(row.figure)}" for row in table.itertuples()],
+            range(len(table)), [f"{short(row.contract, 24)}: {heading(row.figure)}" for row in table.itertuples()]
         )
     ax.set(title="Share of the variance across models", xlim=(0, 1))
     ax.invert_yaxis()
@@ -94,8 +92,7 @@ def sensitivities(results: Results, figure: str = "nneg") -> Figure:
             own_value = own_value.get(part) if isinstance(own_value, dict) else None  # type: ignore[assignment]
         for valuation in _around_baseline(results, "economy", "contract")[:10]:
             rows = table[
-                (table["key"] == key)
-                & np.all([table[k] == label for k, label in valuation.labels.items()], axis=0)
+                (table["key"] == key) & np.all([table[k] == label for k, label in valuation.labels.items()], axis=0)
             ]
             points = [
                 (float(s) if numeric else settings.index(s), y)
@@ -131,13 +128,11 @@ def crossover(results: Results, valuations: Sequence[Valuation] | None = None) -
         paths = valuation.trajectories().iloc[: _running(valuation)]
         years = paths.index - 1
         for i, name in enumerate(("house", "balance")):
-            fan(ax, years, *(paths[name, q] for q in (0.05, 0.5, 0.95)), name, i)
+            fan(ax, years, [paths[name, q] for q in (0.05, 0.5, 0.95)], name, i)
         crossed = np.flatnonzero(paths["balance", 0.5] > paths["house", 0.5])
         if len(crossed):
             ax.axvline(years[crossed[0]], color="#555555", linestyle=":")
-        ax.text(
-            0.03, 0.95, f"ends under water: {valuation['crossover']:.1%}", transform=ax.transAxes, va="top"
-        )
+        ax.text(0.03, 0.95, f"ends under water: {valuation['crossover']:.1%}", transform=ax.transAxes, va="top")
         ax.set(
             title=wrapped(_name(results, valuation), 32),
             xlabel="years",
@@ -151,9 +146,7 @@ def crossover(results: Results, valuations: Sequence[Valuation] | None = None) -
 @styled
 def losses(results: Results, valuations: Sequence[Valuation] | None = None) -> Figure:
     """The distribution of the pool's or the book's loss over paths, with VaR and CVaR."""
-    chosen = [
-        v for v in valuations or _around_baseline(results, "economy", "contract")[:12] if "var" in v.estimates
-    ]
+    chosen = [v for v in valuations or _around_baseline(results, "economy", "contract")[:12] if "var" in v.estimates]
     chart, axes = panels(len(chosen), 3 if len(chosen) % 3 == 0 else 2, 2.5)
     for ax, valuation in zip(axes, chosen, strict=True):
         loss = valuation.paths["loss"].to_numpy()
@@ -170,9 +163,7 @@ def losses(results: Results, valuations: Sequence[Valuation] | None = None) -> F
             for name, style in (("var", "--"), ("cvar", ":")):
                 ax.axvline(valuation[name], color=COLOURS[1], linestyle=style, label=heading(name))
         ax.set(
-            title=wrapped(_name(results, valuation), 32),
-            xlabel="loss (negative is profit)",
-            ylabel="share of paths",
+            title=wrapped(_name(results, valuation), 32), xlabel="loss (negative is profit)", ylabel="share of paths"
         )
         ax.locator_params(axis="x", nbins=5)
         ax.minorticks_off()
@@ -190,7 +181,7 @@ def survival(results: Results) -> Figure:
     base = results.baseline
     for i, valuation in enumerate(_around_baseline(results, "mortality")):
         paths = valuation.trajectories()["in_force"].iloc[: _running(base) + 5]
-        fan(left, paths.index - 1, paths[0.05], paths[0.5], paths[0.95], valuation.labels["mortality"], i)
+        fan(left, paths.index - 1, paths.to_numpy().T, valuation.labels["mortality"], i)
     exits = base.exits.drop(columns="in_force").iloc[: _running(base) + 5]
     layers = right.stackplot(exits.index, exits.T, colors=["#8c96a3", *COLOURS[4:]])
     right.legend(layers, [short(cause) for cause in exits])
@@ -208,11 +199,11 @@ def scenarios(results: Results) -> Figure:
     study, workspace = results.study, results._workspace
     labels = list(dict.fromkeys(v.labels["economy"] for v in results))
     chart, axes = panels(2 * len(labels), height=2.1)
-    youngest = (
-        study.borrower.youngest
-        if results.tape is None and study.borrower
-        else results.tape[["age", "age2"]].min().min()
-    )  # type: ignore[index]
+    if results.tape is not None:
+        youngest = results.tape[["age", "age2"]].min().min()
+    else:
+        assert study.borrower is not None
+        youngest = study.borrower.youngest
     grid, sampling = workspace.grids(study, youngest)[1], workspace.sampling(study)
     shown = grid.times <= 40
     for i, label in enumerate(labels):
@@ -225,7 +216,7 @@ def scenarios(results: Results) -> Figure:
             (axes[2 * i], "house price index", house),
             (axes[2 * i + 1], "short rate", rates if study.compounding == "continuous" else np.expm1(rates)),
         ):
-            fan(ax, grid.times[shown], *np.quantile(values[:, shown], [0.05, 0.5, 0.95], axis=0), label, i)
+            fan(ax, grid.times[shown], np.quantile(values[:, shown], [0.05, 0.5, 0.95], axis=0), label, i)
             ax.set_title(f"{short(label, 28)}: {name}")
             if i:
                 ax.sharey(axes[name == "short rate"])
@@ -246,11 +237,7 @@ def run_off(results: Results) -> Figure:
     for valuation in _around_baseline(results, "economy", "contract")[:10]:
         table = valuation.exits.join(valuation.cashflows).iloc[: _running(valuation) + 5]
         for ax, name in zip(axes, ("in_force", "balance", "repayment", "shortfall"), strict=True):
-            ax.plot(
-                table.index,
-                table[name] if name in table else 0 * table.index,
-                label=_name(results, valuation),
-            )
+            ax.plot(table.index, table[name] if name in table else 0 * table.index, label=_name(results, valuation))
             ax.set(title="loans in force" if name == "in_force" else name, xlabel="year")
             amounts(ax.yaxis)
     legend(chart, axes[0])

@@ -51,9 +51,7 @@ def number(value: Any, name: str = "", scale: float | None = None, signed: bool 
     if name in _SHARES:
         return f"{value:{sign}z.1%}"
     scale = abs(value) if scale is None else scale
-    decimals = (
-        0 if scale >= 1000 or (float(value).is_integer() and scale == abs(value)) else 2 if scale >= 10 else 4
-    )
+    decimals = 0 if scale >= 1000 or (float(value).is_integer() and scale == abs(value)) else 2 if scale >= 10 else 4
     return f"{value:{sign}z,.{decimals}f}"
 
 
@@ -63,9 +61,7 @@ def _with_error(table: pd.DataFrame, name: str, suffix: str = "") -> list[str]:
     texts = []
     for value, error in zip(values, errors, strict=True):
         shown = number(error, name, scale)
-        texts.append(
-            number(value, name, scale, signed=bool(suffix)) + (f" ± {shown}" if shown.strip("0.%") else "")
-        )
+        texts.append(number(value, name, scale, signed=bool(suffix)) + (f" ± {shown}" if shown.strip("0.%") else ""))
     return texts
 
 
@@ -78,14 +74,8 @@ def varying(results: Results) -> list[str]:
     ] or ["contract"]
 
 
-def _figures(
-    table: pd.DataFrame, labels: Sequence[str], names: Sequence[str], suffix: str = ""
-) -> pd.DataFrame:
-    columns = {
-        heading(name): _with_error(table, name, suffix)
-        for name in names
-        if table[name + suffix].notna().any()
-    }
+def _figures(table: pd.DataFrame, labels: Sequence[str], names: Sequence[str], suffix: str = "") -> pd.DataFrame:
+    columns = {heading(name): _with_error(table, name, suffix) for name in names if table[name + suffix].notna().any()}
     return pd.concat([table[list(labels)].astype(str).reset_index(drop=True), pd.DataFrame(columns)], axis=1)
 
 
@@ -123,9 +113,7 @@ def difference_table(results: Results) -> list[Shown]:
     if table.empty:
         return []
     base = results.baseline.labels
-    named = " / ".join(
-        base[kind] for kind in labels if kind != "contract" or "contract" in results.study.baseline
-    )
+    named = " / ".join(base[kind] for kind in labels if kind != "contract" or "contract" in results.study.baseline)
     frame = _figures(table, labels, ["nneg", "premium", "epv", "cvar"], "_change")
     return [
         Shown(
@@ -144,8 +132,7 @@ def model_risk_table(results: Results) -> list[Shown]:
     frame = pd.DataFrame({"contract": table["contract"], "figure": table["figure"].map(heading)})
     for end in ("low", "high"):
         frame[end] = [
-            number(row[end], row["figure"], max(abs(row["low"]), abs(row["high"])))
-            for row in table.to_dict("records")
+            number(row[end], row["figure"], max(abs(row["low"]), abs(row["high"]))) for row in table.to_dict("records")
         ]
     for part in (*(factor for factor in FACTORS if factor in varying(results)), "interactions", "noise"):
         frame[part] = [number(share, "coverage") for share in table[part]]
@@ -166,9 +153,7 @@ def variation_tables(results: Results, baseline_only: bool) -> list[Shown]:
         if not baseline_only:
             title += ", for every combination"
         elif labels != ["contract"]:
-            own = table[
-                np.all([table[factor] == results.baseline.labels[factor] for factor in FACTORS], axis=0)
-            ]
+            own = table[np.all([table[factor] == results.baseline.labels[factor] for factor in FACTORS], axis=0)]
             if len(own):
                 title += f", under {' / '.join(results.baseline.labels[kind] for kind in labels if kind != 'contract')}"
                 table, labels = own, [kind for kind in labels if kind == "contract"]
@@ -191,18 +176,14 @@ def simple(title: str, table: pd.DataFrame, note: str = "") -> list[Shown]:
     """Any DataFrame: text columns first, as they are, and the rest as numbers."""
     if table.empty:
         return []
-    table = (
-        (table.reset_index() if any(table.index.names) else table).infer_objects().dropna(axis=1, how="all")
-    )
+    table = (table.reset_index() if any(table.index.names) else table).infer_objects().dropna(axis=1, how="all")
     columns = {}
     for name, values in table.items():
         if values.dtype.kind in "if":
             whole = (values.dropna() % 1 == 0).all()
             plain = name in ("year", "age", "origin", "row", "cohort") and whole
             scale = 1000 if whole else float(values.abs().max())
-            columns[heading(str(name))] = [
-                f"{v:.0f}" if plain else number(v, str(name), scale) for v in values
-            ]
+            columns[heading(str(name))] = [f"{v:.0f}" if plain else number(v, str(name), scale) for v in values]
         else:
             columns[heading(str(name))] = ["" if v is None or v != v else str(v) for v in values]
     labels = next((i for i, kind in enumerate(table.dtypes) if kind.kind in "if"), len(columns))
@@ -243,8 +224,6 @@ def parameter_rows(parameters: dict[str, Any]) -> str:
         if value is not None and array.ndim <= 1 and array.size <= 6:
             parts.append(
                 f"{name} = "
-                + ", ".join(
-                    f"{x:.4g}" if isinstance(x, float) else str(x) for x in np.atleast_1d(array).tolist()
-                )
+                + ", ".join(f"{x:.4g}" if isinstance(x, float) else str(x) for x in np.atleast_1d(array).tolist())
             )
     return "; ".join(parts)

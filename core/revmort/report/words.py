@@ -6,12 +6,18 @@ from revmort.report.tables import number, varying
 
 GLOSSARY = {
     "payment": "What the borrower gets: the lump sum, or the first year's income.",
-    "NNEG": "Today's value of the no-negative-equity guarantee: what the lender expects to lose because the debt can outgrow the house.",
+    "NNEG": (
+        "Today's value of the no-negative-equity guarantee: "
+        "what the lender expects to lose because the debt can outgrow the house."
+    ),
     "premium": "The yearly charge on the balance. A fair one is worth exactly the NNEG.",
     "EPV": "The provider's expected profit in today's money, after the cost of funding.",
     "VaR, CVaR": "The loss that only the worst scenarios exceed, and the average loss in those scenarios.",
     "crossover": "The chance that the debt exceeds the sale proceeds when the loan ends.",
-    "basis": "Risk-neutral figures are market prices, but their tails are not real odds. Real-world figures are forecasts discounted at the short rate, and not market prices. With a deflator they are both.",
+    "basis": (
+        "Risk-neutral figures are market prices, but their tails are not real odds. Real-world figures are forecasts "
+        "discounted at the short rate, and not market prices. With a deflator they are both."
+    ),
 }
 _CHOICES = {"mortality": "mortality model", "termination": "termination model", "economy": "economic model"}
 
@@ -20,7 +26,10 @@ def subject(results: Results) -> str:
     study = results.study
     if results.tape is not None:
         tape = results.tape
-        what = f"{len(tape):,} loans owing {tape['balance'].sum():,.0f} against houses worth {tape['house_value'].sum():,.0f}"
+        what = (
+            f"{len(tape):,} loans owing {tape['balance'].sum():,.0f} against houses worth "
+            f"{tape['house_value'].sum():,.0f}"
+        )
     else:
         assert study.borrower is not None
         lives = " and ".join(
@@ -33,11 +42,7 @@ def subject(results: Results) -> str:
 
 def answer(results: Results) -> list[str]:
     """A paragraph for each contract, and a caution where bases are mixed."""
-    labels, risk, paragraphs = (
-        [kind for kind in varying(results) if kind != "contract"],
-        results.model_risk(),
-        [],
-    )
+    labels, risk, paragraphs = ([kind for kind in varying(results) if kind != "contract"], results.model_risk(), [])
     base_models = {factor: results.baseline.labels[factor] for factor in FACTORS}
     for contract in dict.fromkeys(v.labels["contract"] for v in results):
         own = [v for v in results if v.labels["contract"] == contract]
@@ -62,12 +67,11 @@ def answer(results: Results) -> list[str]:
             text += f": {base['nneg'] / results.study.borrower.house_value:.1%} of the house"
         text += f". The premium is {base['premium']:.2%} a year." if base["premium"] else "."
         if len(own) > 1:
-            text += f" Across {len(own)} combinations of models it runs from {number(low[figure], scale=scale)} ({low_at}) to {number(high[figure], scale=scale)} ({high_at})."
-            split = (
-                risk[(risk["contract"] == contract) & (risk["figure"] == figure)].dropna()
-                if len(risk)
-                else risk
+            text += (
+                f" Across {len(own)} combinations of models it runs from {number(low[figure], scale=scale)} "
+                f"({low_at}) to {number(high[figure], scale=scale)} ({high_at})."
             )
+            split = risk[(risk["contract"] == contract) & (risk["figure"] == figure)].dropna() if len(risk) else risk
             if len(split):
                 shares = split.iloc[0]
                 main = max(FACTORS, key=lambda factor: shares[factor])
@@ -80,10 +84,9 @@ def answer(results: Results) -> list[str]:
         paragraphs.append(text)
     if len({v.basis == "real-world" for v in results}) > 1:
         paragraphs.append(
-            "The models mix market prices with real-world forecasts. These answer different questions, so part of the range is a difference of basis."
+            "The models mix market prices with real-world forecasts. "
+            "These answer different questions, so part of the range is a difference of basis."
         )
     if results.failures:
-        paragraphs.append(
-            f"{len(results.failures)} combination(s) could not be valued, and are not in these figures."
-        )
+        paragraphs.append(f"{len(results.failures)} combination(s) could not be valued, and are not in these figures.")
     return paragraphs

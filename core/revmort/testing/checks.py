@@ -12,6 +12,7 @@ from revmort.engine.lives import fit_population, simulate_cells
 from revmort.errors import RevmortError, calling, collecting
 from revmort.grid import Grid
 from revmort.hashing import fingerprint
+from revmort.interfaces.model import Model
 from revmort.interfaces.mortality import MortalityFit
 from revmort.registry import KINDS, registry
 from revmort.structure import build
@@ -132,10 +133,7 @@ def returns_valid_scenarios(subject: Subject) -> None:
     market = subject.market
     _require({"house_price", "short_rate"} <= market.provides, "It must provide house_price and short_rate.")
     scenarios = market.plain(Grid(160), min(PATHS, market.max_paths or PATHS), np.random.default_rng(1))
-    _require(
-        abs(np.median(scenarios["short_rate"])) < 0.3,
-        "Its short rate is above 30%. Rates are decimals a year.",
-    )
+    _require(abs(np.median(scenarios["short_rate"])) < 0.3, "Its short rate is above 30%. Rates are decimals a year.")
 
 
 @_for("mortality", "economy")
@@ -144,7 +142,8 @@ def uses_its_generator(subject: Subject) -> None:
     first, again, other = subject.draw(1), subject.draw(1), subject.draw(2)
     _require(
         np.array_equal(first, again, equal_nan=True),
-        "The same seed gave different paths. Draw only from `rng`, never from np.random or a new generator, and keep no state.",
+        "The same seed gave different paths. "
+        "Draw only from `rng`, never from np.random or a new generator, and keep no state.",
     )
     replays = subject.model.kind == "economy" and subject.market.max_paths is not None
     if not replays and np.nanmax(np.ptp(first, axis=0)) > 0:
@@ -165,7 +164,10 @@ def is_a_martingale_if_it_says_so(subject: Subject) -> None:
         has_rent = "rental_yield" in scenarios
         value = (value * scenarios.growth("rental_yield") if has_rent else value)[:, -1]
         gap, error = value.mean() - 1, 4.5 * value.std() / np.sqrt(len(value)) + 1e-9
-        problem = f'After 10 years the discounted house is worth {value.mean():.3f}, not 1. Correct the drift, or set basis = "real-world".'
+        problem = (
+            f"After 10 years the discounted house is worth {value.mean():.3f}, not 1. "
+            'Correct the drift, or set basis = "real-world".'
+        )
         _require(abs(gap) < error if has_rent else gap < error, problem)
 
 
@@ -186,8 +188,7 @@ def follows_mortality(subject: Subject) -> None:
         "Doubling the death rates kept more loans in force.",
     )
     _require(
-        (subject.exits(_COUPLE)[0].in_force >= single - 1e-12).all(),
-        "Adding a partner kept fewer loans in force.",
+        (subject.exits(_COUPLE)[0].in_force >= single - 1e-12).all(), "Adding a partner kept fewer loans in force."
     )
 
 
@@ -199,8 +200,7 @@ def is_deterministic(subject: Subject) -> None:
     else:
         first, again = (subject.legs().value("net") for _ in range(2))
     _require(
-        np.array_equal(first, again),
-        "The same input gave two results. Draw no random numbers, and keep no state.",
+        np.array_equal(first, again), "The same input gave two results. Draw no random numbers, and keep no state."
     )
 
 
@@ -230,11 +230,11 @@ def does_not_see_the_future(subject: Subject) -> None:
             for name in legs.names:
                 known = now + 1 if name in legs.flows.in_force else max(now - case.delay, 0)
                 _require(
-                    np.allclose(
-                        legs.amount(name)[:, :known], other.amount(name)[:, :known], rtol=1e-9, atol=1e-6
-                    ),
-                    f"The leg '{name}' depends on the future: it changed before year {now * case.grid.dt:g} when only later "
-                    "prices did. Use case.at_start() for legs paid in force, and case.at_exit() for those paid on exit.",
+                    np.allclose(legs.amount(name)[:, :known], other.amount(name)[:, :known], rtol=1e-9, atol=1e-6),
+                    f"The leg '{name}' depends on the future: "
+                    f"it changed before year {now * case.grid.dt:g} when only later "
+                    "prices did. Use case.at_start() for legs paid in force, and case.at_exit() "
+                    "for those paid on exit.",
                 )
 
 
@@ -242,13 +242,8 @@ def does_not_see_the_future(subject: Subject) -> None:
 def keeps_paths_apart(subject: Subject) -> None:
     """A path's payments cannot depend on the others in its block. Averages over paths belong in size() or price()."""
     series = subject.case.scenarios.series
-    scale = np.where(np.arange(subject.case.paths) > 0, 0.6, 1.0)[:, None] ** np.minimum(
-        subject.case.times, 1
-    )
-    legs, other = (
-        subject.legs(series),
-        subject.legs({name: values * scale for name, values in series.items()}),
-    )
+    scale = np.where(np.arange(subject.case.paths) > 0, 0.6, 1.0)[:, None] ** np.minimum(subject.case.times, 1)
+    legs, other = (subject.legs(series), subject.legs({name: values * scale for name, values in series.items()}))
     for name in legs.names:
         _require(
             np.allclose(legs.amount(name)[0], other.amount(name)[0], rtol=1e-9, atol=1e-6),
@@ -266,9 +261,7 @@ def agrees_with_its_book_form(subject: Subject) -> None:
         tape = synthetic_tape(6, ages=(72, 85)).drop(
             columns=[n for n in ("rate", "margin") if not hasattr(subject.model, n)]
         )
-        fast, slow = (
-            portfolio(sample_study(subject.given), tape, loan_by_loan=way).baseline for way in (False, True)
-        )
+        fast, slow = (portfolio(sample_study(subject.given), tape, loan_by_loan=way).baseline for way in (False, True))
         for figure in ("nneg", "epv"):
             _require(
                 np.isclose(fast[figure], slow[figure], rtol=1e-8),
@@ -277,17 +270,15 @@ def agrees_with_its_book_form(subject: Subject) -> None:
 
 
 def check(model: Any, options: Mapping[str, Any] | None = None) -> pd.DataFrame:
-    """Run every check on a model, given by name, class or instance. A row for each: passed, the problem, and why it matters."""
+    """Run every check on a model, given by name, class or instance: whether it passed, the problem, and why."""
     rows = []
     for one in [entry.model for entry in registry().find(model)] if isinstance(model, str) else [model]:
-        if inspect.isclass(one):
+        if not isinstance(one, Model):
             try:
                 with calling(one, "example"):
                     one = build(one, options) if options else one.example()
             except RevmortError as error:
-                raise RevmortError(
-                    f"{error} Give its options with --set, or add an example() classmethod."
-                ) from None
+                raise RevmortError(f"{error} Give its options with --set, or add an example() classmethod.") from None
         subject = Subject(one)
         for function in CHECKS[one.kind]:
             problem = ""
@@ -296,9 +287,7 @@ def check(model: Any, options: Mapping[str, Any] | None = None) -> pd.DataFrame:
                     function(subject)
             except RevmortError as error:
                 problem = str(error).replace(" Its author can run `revmort check` on it.", "")
-            rows.append(
-                (one.kind, one.name, function.__name__, not problem, problem, inspect.getdoc(function))
-            )
+            rows.append((one.kind, one.name, function.__name__, not problem, problem, inspect.getdoc(function)))
     return pd.DataFrame(rows, columns=["kind", "name", "check", "passed", "problem", "why"])
 
 
@@ -306,6 +295,4 @@ def assert_conforms(model: Any) -> None:
     """Raise AssertionError, with every failure explained, unless the model passes all its checks."""
     failed = check(model).query("not passed")
     if len(failed):
-        raise AssertionError(
-            "\n".join(f"{row.check}: {row.problem} ({row.why})" for row in failed.itertuples())
-        )
+        raise AssertionError("\n".join(f"{row.check}: {row.problem} ({row.why})" for row in failed.itertuples()))

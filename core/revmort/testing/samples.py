@@ -33,9 +33,7 @@ def sample_history(seed: int = 0) -> History:
     """Forty synthetic years of quarterly house_price, short_rate, mortgage_rate, rental_yield and cpi."""
     rng, state = np.random.default_rng(seed), np.zeros((160, 5))
     for t in range(1, len(state)):
-        state[t] = [0.5, 0.9, 0.7, 0.8, 0.5] * state[t - 1] + rng.normal(
-            0, [0.015, 0.004, 0.002, 0.001, 0.004]
-        )
+        state[t] = [0.5, 0.9, 0.7, 0.8, 0.5] * state[t - 1] + rng.normal(0, [0.015, 0.004, 0.002, 0.001, 0.004])
     frame = pd.DataFrame(
         {
             "house_price": 100 * np.exp(np.cumsum(0.01 + state[:, 0])),

@@ -28,10 +28,7 @@ def borrowers(draw: st.DrawFn, youngest: int = 62, oldest: int = 95, couples: bo
 @st.composite
 def grids(draw: st.DrawFn, age: float = 70) -> Grid:
     """A grid that runs from this age to its `max_age`."""
-    steps_per_year, max_age = (
-        draw(st.sampled_from([1, 2, 4, 12])),
-        draw(st.integers(max(100, int(age) + 1), 130)),
-    )
+    steps_per_year, max_age = (draw(st.sampled_from([1, 2, 4, 12])), draw(st.integers(max(100, int(age) + 1), 130)))
     return Grid(Grid(0, steps_per_year, max_age=max_age).steps_from(age), steps_per_year, max_age=max_age)
 
 
@@ -47,7 +44,5 @@ def populations(counts: bool = True) -> st.SearchStrategy[Population]:
 
 @st.composite
 def scenarios(draw: st.DrawFn, grid: Grid, paths: int = 5) -> Scenarios:
-    fit = _MarketFit(
-        provides=frozenset({"house_price", "short_rate", "mortgage_rate", "rental_yield", "cpi"})
-    )
+    fit = _MarketFit(provides=frozenset({"house_price", "short_rate", "mortgage_rate", "rental_yield", "cpi"}))
     return fit.simulate(grid, paths, np.random.default_rng(draw(_SEEDS)))

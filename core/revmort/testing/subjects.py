@@ -64,9 +64,7 @@ class Subject:
         series = self.market.inner.simulate(Grid(4 * YEARS), paths, rng).series.values()
         return np.hstack([np.broadcast_to(values, (paths, values.shape[1])) for values in series])
 
-    def exits(
-        self, borrower: Borrower, level: float = 1.0, steps_per_year: int = 4
-    ) -> tuple[Exits, list[Array]]:
+    def exits(self, borrower: Borrower, level: float = 1.0, steps_per_year: int = 4) -> tuple[Exits, list[Array]]:
         """Exits under Gompertz hazards, and those hazards as the model left them."""
         grid = Grid(Grid(0, steps_per_year).steps_from(borrower.youngest), steps_per_year)
         hazards = self.hazards(borrower, level)

@@ -73,9 +73,7 @@ class LifeAnnuity(OnAHouse):
                     "it sizes the income itself, from the contract's start. Remove `income` and years_in_force.",
                 )
             if self.indexation == "cpi" and self.assumed_inflation is None:
-                raise OptionError(
-                    "assumed_inflation", "a recalculated annuity that follows CPI needs it. Give a rate."
-                )
+                raise OptionError("assumed_inflation", "a recalculated annuity that follows CPI needs it. Give a rate.")
             return with_terms(self, expected_in_force=pricer.expect(lambda case: case.in_force)[None])
         if self.income is not None:
             return self
@@ -101,20 +99,14 @@ class LifeAnnuity(OnAHouse):
         if self.recalculate:
             level = self._recalculated(case)
         elif self.income is None:
-            raise RevmortError(
-                "the annuity has not been sized. Give `income`, or value the contract through a study."
-            )
+            raise RevmortError("the annuity has not been sized. Give `income`, or value the contract through a study.")
         else:
             level = self.income * indexed(case, self.indexation)
-        level = level * within(
-            case, None if self.years is None else self.years - case.borrower.years_in_force
-        )
-        return level, level * _instalments(
-            case.in_force, over_step, grid.steps_per_year, self.payments_per_year
-        )
+        level = level * within(case, None if self.years is None else self.years - case.borrower.years_in_force)
+        return level, level * _instalments(case.in_force, over_step, grid.steps_per_year, self.payments_per_year)
 
     def _recalculated(self, case: Case) -> Array:
-        """Each year, the capital left is spread over the annuity that remains. It earns interest and no mortality credit."""
+        """Each year, the capital left is spread over the annuity that remains. It earns no mortality credit."""
         grid, m = case.grid, case.grid.steps_per_year
         assert self.expected_in_force is not None
         steps = grid.steps if self.years is None else min(grid.steps, self.years * m)
@@ -129,17 +121,11 @@ class LifeAnnuity(OnAHouse):
                 curve = case.scenarios.bond_prices(now, times[: left + 1])
             else:
                 curve = first_curve[:, now:] / first_curve[:, [now]]
-            table = (
-                case.period_in_force(year)
-                if "mortality" in self.recalculate
-                else self.expected_in_force[:, now:]
-            )
+            table = case.period_in_force(year) if "mortality" in self.recalculate else self.expected_in_force[:, now:]
             alive = np.pad(table / np.maximum(table[:, :1], 1e-300), ((0, 0), (0, 1)))[:, : left + 1]
             over_step = np.pad(curve[:, 1:] / curve[:, :-1], ((0, 0), (0, 1)))
             due = _instalments(alive, over_step, m, self.payments_per_year) * curve
-            annuity = np.sum(
-                (due * alive)[:, :left] * np.exp((growth or 0.0) * (np.arange(left) // m)), axis=1
-            )
+            annuity = np.sum((due * alive)[:, :left] * np.exp((growth or 0.0) * (np.arange(left) // m)), axis=1)
             house = case.house[:, now] if "house" in self.recalculate else case.borrower.house_value
             # A fall in the house can use the capital up. Payments then stop; nothing is asked back.
             capital = np.maximum(self.share * house * accumulation - paid, 0)

@@ -65,18 +65,14 @@ class CrossoverInsurance(Accruing):
             needed = np.where(values["net"] < 0, -values["net"] / values["insured_balance"], 0.0)
         premium = pricer.sample.quantile(np.minimum(needed, 1.0), self.target_solvency)
         if premium.value > HIGHEST_PREMIUM:
-            raise RevmortError(
-                "no premium reaches target_solvency. Lower it or `ltv`, or hold `capital` instead."
-            )
+            raise RevmortError("no premium reaches target_solvency. Lower it or `ltv`, or hold `capital` instead.")
         return pricer.settle(self, "premium", attrs.evolve(premium, value=premium.value * (1 + 1e-12)))
 
     def cashflows(self, case: Case) -> Cashflows:
         borrower = case.borrower
         new = borrower.balance is None
         loan = (
-            ltv_at(self.ltv, borrower.youngest) * borrower.house_value
-            if borrower.balance is None
-            else borrower.balance
+            ltv_at(self.ltv, borrower.youngest) * borrower.house_value if borrower.balance is None else borrower.balance
         )
         balance, debt = self.roll_up(case, np.array([[loan]]), self.growth(case))
         assigned = np.maximum.accumulate(balance > case.at_start(case.house), axis=1)

@@ -43,31 +43,20 @@ class Hecm(Accruing):
     source: ClassVar[str] = "HUD's original pricing model, from secondary sources"
 
     min_age: float = option(62.0, "The youngest that a borrower may be.", at_least=0)
-    plan: Literal["lump-sum", "tenure", "term", "credit-line"] = option(
-        "lump-sum", "How the net limit is paid out."
-    )
+    plan: Literal["lump-sum", "tenure", "term", "credit-line"] = option("lump-sum", "How the net limit is paid out.")
     term: int = option(10, "Years of payments under the term plan.", at_least=1)
     drawdowns: dict[int, float] = option(
-        {0: 0.5, 10: 1.0},
-        "For a credit line: the share of what is left that is drawn, by year.",
-        at_least=0,
-        at_most=1,
+        {0: 0.5, 10: 1.0}, "For a credit line: the share of what is left that is drawn, by year.", at_least=0, at_most=1
     )
-    expected_rate: float = option(
-        0.06, "As HUD quotes it: nominal, compounded monthly.", at_least=0, at_most=0.3
-    )
+    expected_rate: float = option(0.06, "As HUD quotes it: nominal, compounded monthly.", at_least=0, at_most=0.3)
     upfront_premium: float = option(
         0.02, "A share of the house, up to max_claim, added to the loan.", at_least=0, at_most=0.2
     )
-    annual_premium: float = option(
-        0.005, "On the balance; nominal, like the expected rate.", at_least=0, at_most=0.05
-    )
+    annual_premium: float = option(0.005, "On the balance; nominal, like the expected rate.", at_least=0, at_most=0.05)
     closing_costs: float = option(0.0, "An amount added to the loan.", at_least=0)
     max_claim: float | None = option(None, "The FHA's limit on the value of the house.", above=0)
     factor: float | None = option(None, "The principal limit factor, if it is known.", above=0, at_most=1)
-    table: pd.DataFrame | None = data_option(
-        read_matrix, None, "Or a file of factors, by age and expected rate."
-    )
+    table: pd.DataFrame | None = data_option(read_matrix, None, "Or a file of factors, by age and expected rate.")
     borrower: Borrower | None = solved_field()
 
     def __attrs_post_init__(self) -> None:
@@ -84,8 +73,7 @@ class Hecm(Accruing):
         if borrower.balance is not None:
             if self.plan != "lump-sum":
                 raise OptionError(
-                    "plan",
-                    'a loan already made is valued on its balance, with no more draws. Use "lump-sum".',
+                    "plan", 'a loan already made is valued on its balance, with no more draws. Use "lump-sum".'
                 )
             return with_terms(sized, factor=0.0)
         if self.table is not None:
@@ -127,9 +115,7 @@ class Hecm(Accruing):
         if self.plan == "credit-line":
             draws, left = np.zeros((1, case.grid.steps)), self.net_limit
             for year, share in self.drawdowns.items():
-                draws[:, year * case.grid.steps_per_year :][:, :1] = (
-                    share * left * self._monthly_growth ** (12 * year)
-                )
+                draws[:, year * case.grid.steps_per_year :][:, :1] = share * left * self._monthly_growth ** (12 * year)
                 left *= 1 - share
             return draws, draws
         months = np.arange(12.0 * case.grid.dt)
@@ -183,11 +169,10 @@ def _look_up(table: pd.DataFrame, age: float, rate: float) -> float:
     if age not in table.index or rate > rates.max() + 1e-9:
         raise OptionError(
             "table",
-            f"it covers ages {table.index.min():g} to {table.index.max():g} and rates up to {rates.max():.3%}. Stay within it.",
+            f"it covers ages {table.index.min():g} to {table.index.max():g} and rates up to {rates.max():.3%}. "
+            "Stay within it.",
         )
     factor = float(table.loc[age].iloc[np.argmin(np.abs(rates - rate - 1e-12))])
     if not 0 < factor <= 1:
-        raise OptionError(
-            "table", f"its factor at age {age} is {factor:g}. Factors are decimals between 0 and 1."
-        )
+        raise OptionError("table", f"its factor at age {age} is {factor:g}. Factors are decimals between 0 and 1.")
     return factor

@@ -6,18 +6,7 @@ from typing import ClassVar, Self
 import attrs
 import numpy as np
 
-from revmort import (
-    Array,
-    Case,
-    Cashflows,
-    Estimate,
-    Pricer,
-    RevmortError,
-    Sample,
-    option,
-    rate_option,
-    with_terms,
-)
+from revmort import Array, Case, Cashflows, Estimate, Pricer, RevmortError, Sample, option, rate_option, with_terms
 from revmort_contracts.loan import OnAHouse, at_outset
 
 
@@ -38,9 +27,7 @@ class HomeReversion(OnAHouse):
     rental_yield: float | None = rate_option(
         None, "The net rent that the lease saves. Default: the generator's.", at_least=0
     )
-    lump_sum: float | None = option(
-        None, "The amount paid, in place of the share's value less the lease.", at_least=0
-    )
+    lump_sum: float | None = option(None, "The amount paid, in place of the share's value less the lease.", at_least=0)
 
     def needs(self) -> set[str]:
         return {"rental_yield"} if self.rental_yield is None else set()
@@ -62,14 +49,13 @@ class HomeReversion(OnAHouse):
         )
         if not found.lump_sum:
             raise RevmortError(
-                "the lease for life is worth more than the house. Lower rental_yield or house growth, or give `lump_sum`."
+                "the lease for life is worth more than the house. "
+                "Lower rental_yield or house growth, or give `lump_sum`."
             )
         return found
 
     def cashflows(self, case: Case) -> Cashflows:
-        rent = (
-            case.at_start(case.scenarios["rental_yield"]) if self.rental_yield is None else self.rental_yield
-        )
+        rent = case.at_start(case.scenarios["rental_yield"]) if self.rental_yield is None else self.rental_yield
         house = case.borrower.house_value * case.at_start(case.scenarios.house_index(case.borrower.region))
         return Cashflows(
             in_force={

@@ -67,8 +67,7 @@ class Ico(OnAHouse):
     )
     monthly_limit: float = option(2000.0, "The highest first monthly income.", above=0)
     formula: Literal["printed", "consistent"] = option(
-        "printed",
-        "The printed formula counts growth twice in the deferred annuity; the consistent one counts it once.",
+        "printed", "The printed formula counts growth twice in the deferred annuity; the consistent one counts it once."
     )
     terms: Terms | None = solved_field()
 
@@ -79,9 +78,7 @@ class Ico(OnAHouse):
         if self.years_resident < 5:
             raise RevmortError("the scheme asks for 5 years' residence in Spain. Check years_resident.")
         if borrower.partner is not None or borrower.balance is not None:
-            raise RevmortError(
-                "its formula covers a new loan on one life. Remove the partner or the balance."
-            )
+            raise RevmortError("its formula covers a new loan on one life. Remove the partner or the balance.")
         q = pricer.expect(lambda case: to_q(case.period_hazards(0)))
         return with_terms(self, terms=self._terms(np.append(1, np.cumprod(1 - q[:-1])), borrower.house_value))
 
@@ -100,9 +97,7 @@ class Ico(OnAHouse):
         later = 12 * deferred(r * v) * (r ** (n - 1) if self.formula == "printed" else 1)
         monthly = ((house + expenses) / i**n - expenses - interest_cover) / (certain + later)
         if monthly <= 0:
-            raise RevmortError(
-                "expenses and the single premium use up the whole loan. Lower `rate` or `expenses`."
-            )
+            raise RevmortError("expenses and the single premium use up the whole loan. Lower `rate` or `expenses`.")
         limits = {
             "monthly_limit": self.monthly_limit,
             "principal_limit": (self.principal_limit * house - expenses) / certain,

@@ -23,14 +23,10 @@ class IncomeStream(Loan):
     ltv: float | dict[int, float] = option(
         0.3, f"The lump sum that the advances are worth. {LTV_HELP}", at_least=0, at_most=1
     )
-    income: float | None = option(
-        None, "The first year's income, in place of sizing it from `ltv`.", at_least=0
-    )
+    income: float | None = option(None, "The first year's income, in place of sizing it from `ltv`.", at_least=0)
     indexation: float | Literal["cpi"] = rate_option(0.0, 'The rise on each anniversary, or "cpi".')
     term: float | None = option(None, "Years of income. Default: for life.", above=0)
-    initial_advance: float = option(
-        0.0, "A share of the house paid at once, as part of `ltv`.", at_least=0, at_most=1
-    )
+    initial_advance: float = option(0.0, "A share of the house paid at once, as part of `ltv`.", at_least=0, at_most=1)
 
     def needs(self) -> set[str]:
         return super().needs() | ({"cpi"} if self.indexation == "cpi" else set())
@@ -42,9 +38,7 @@ class IncomeStream(Loan):
         borrower = pricer.borrower
         total = ltv_at(self.ltv, borrower.youngest) * borrower.house_value
         if borrower.balance is None and self.initial_advance * borrower.house_value > total:
-            raise OptionError(
-                "initial_advance", "it is more than `ltv`, which includes it. Lower it, or raise `ltv`."
-            )
+            raise OptionError("initial_advance", "it is more than `ltv`, which includes it. Lower it, or raise `ltv`.")
         return pricer.find(
             self,
             "income",
@@ -59,9 +53,7 @@ class IncomeStream(Loan):
 
     def _income(self, case: Case) -> Array:
         if self.income is None:
-            raise RevmortError(
-                "the income has not been sized. Give `income`, or value the contract through a study."
-            )
+            raise RevmortError("the income has not been sized. Give `income`, or value the contract through a study.")
         left = None if self.term is None else self.term - case.borrower.years_in_force
         return self.income * case.grid.dt * indexed(case, self.indexation) * within(case, left)
 

@@ -29,9 +29,7 @@ class LineOfCredit(Loan):
         at_least=0,
         at_most=1,
     )
-    yearly_drawdown: float = option(
-        0.0, "A share of the house also drawn on each anniversary.", at_least=0, at_most=1
-    )
+    yearly_drawdown: float = option(0.0, "A share of the house also drawn on each anniversary.", at_least=0, at_most=1)
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()

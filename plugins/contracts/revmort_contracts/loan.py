@@ -55,14 +55,10 @@ class Accruing(OnAHouse):
     """A debt that grows at a fixed rate, or at a margin over a market rate."""
 
     rate: float | None = rate_option(None, "A fixed rate.")
-    margin: float | None = rate_option(
-        None, "Or a margin over the reference rate. With neither, the margin is 0."
-    )
+    margin: float | None = rate_option(None, "Or a margin over the reference rate. With neither, the margin is 0.")
     reference: str = option("short_rate", "The series that a margin is added to.")
     rate_cap: float | None = rate_option(None, "The most that the reference rate and margin can come to.")
-    interest_until: Literal["sale", "exit"] = option(
-        "sale", "When the debt stops growing, if the sale is delayed."
-    )
+    interest_until: Literal["sale", "exit"] = option("sale", "When the debt stops growing, if the sale is delayed.")
 
     def __attrs_post_init__(self) -> None:
         if self.rate is not None and self.margin is not None:
@@ -114,15 +110,10 @@ class Loan(Accruing):
     premium: float | Literal["fair"] = rate_option(
         0.0, 'Charged on the balance for the guarantee, on top of interest; or "fair".', at_least=0
     )
-    upfront_fee: float = option(
-        0.0, "An amount added to the balance at the start, and kept by the lender.", at_least=0
-    )
+    upfront_fee: float = option(0.0, "An amount added to the balance at the start, and kept by the lender.", at_least=0)
     annual_fee: float = option(0.0, "An amount added to the balance each year, in instalments.", at_least=0)
     borrowing_ratio: float = option(
-        1.0,
-        "The share of advances that the lender borrows. Its own share bears no interest.",
-        at_least=0,
-        at_most=1,
+        1.0, "The share of advances that the lender borrows. Its own share bears no interest.", at_least=0, at_most=1
     )
     funding_spread: float = rate_option(0.0, "What the lender pays over the short rate.")
 
@@ -173,10 +164,7 @@ class Loan(Accruing):
             )
 
         return Cashflows(
-            in_force={
-                "advance": lambda: by_step(case, lent),
-                "premium": lambda: self.charged * case.grid.dt * balance,
-            },
+            in_force={"advance": lambda: by_step(case, lent), "premium": lambda: self.charged * case.grid.dt * balance},
             on_exit={
                 "repayment": lambda: debt - shortfall(),
                 "shortfall": shortfall,
@@ -202,7 +190,9 @@ class Loan(Accruing):
 
 
 Ltv = float | dict[int, float]
-LTV_HELP = "The loan as a share of the house; or by the youngest borrower's age, `{ 60 = 0.2, 80 = 0.4 }`, with lines between."
+LTV_HELP = (
+    "The loan as a share of the house; or by the youngest borrower's age, `{ 60 = 0.2, 80 = 0.4 }`, with lines between."
+)
 
 
 def ltv_at(ltv: Ltv, age: float) -> float:
@@ -210,7 +200,8 @@ def ltv_at(ltv: Ltv, age: float) -> float:
         return ltv
     if not ltv or age < min(ltv):
         raise RevmortError(
-            f"at {age:g} the borrower is too young for the `ltv` schedule. Add a lower age to it, or raise the borrower's."
+            f"at {age:g} the borrower is too young for the `ltv` schedule. "
+            "Add a lower age to it, or raise the borrower's."
         )
     return float(np.interp(age, list(ltv), list(ltv.values())))
 

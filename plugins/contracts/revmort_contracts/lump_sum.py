@@ -29,8 +29,7 @@ class LumpSum(Loan):
         super().__attrs_post_init__()
         if self.ltv == "max" and not self.charged:
             raise OptionError(
-                "ltv",
-                '"max" finds the highest LTV that a premium pays for. Give `premium` as a number above 0.',
+                "ltv", '"max" finds the highest LTV that a premium pays for. Give `premium` as a number above 0.'
             )
 
     def size(self, pricer: Pricer) -> Self:

@@ -83,25 +83,20 @@ def estimate(frame: pd.DataFrame, lags: int | str, max_lags: int, prune: float |
     most = (n - k - 3) // (k + 1)
     if most < (1 if isinstance(lags, str) else lags):
         raise RevmortError(
-            f"the series share {n} observations, too few for {k} series at these lags. Use fewer of either, or more data."
+            f"the series share {n} observations, too few for {k} series at these lags. "
+            "Use fewer of either, or more data."
         )
     scales = data.std(axis=0)
     for name in frame.columns[scales <= 1e-12 * (1 + np.abs(data).max(axis=0))]:
         raise RevmortError(f"'{name}' never changes, so it cannot be modelled. Leave it out of `series`.")
     if np.linalg.matrix_rank((data - data.mean(axis=0)) / scales, tol=1e-8) < k:
-        raise RevmortError(
-            "one series is an exact mix of the others. Leave it out of `series`, and use `derived`."
-        )
+        raise RevmortError("one series is an exact mix of the others. Leave it out of `series`, and use `derived`.")
     if isinstance(lags, str):
         lags = _choose_lags(data, lags, min(max_lags, most))
     design = lagged(data, lags)
     # statsmodels' VAR takes two series or more.
     results = VAR(data).fit(lags) if k > 1 else None
-    beta = (
-        np.linalg.lstsq(design, data[lags:], rcond=None)[0].T
-        if results is None
-        else np.asarray(results.params).T
-    )
+    beta = np.linalg.lstsq(design, data[lags:], rcond=None)[0].T if results is None else np.asarray(results.params).T
     if prune:
         beta = np.array([_pruned(design, y, prune) for y in data[lags:].T])
     residuals = data[lags:] - design @ beta.T
@@ -118,9 +113,7 @@ def estimate(frame: pd.DataFrame, lags: int | str, max_lags: int, prune: float |
 
 def lagged(data: Array, lags: int) -> Array:
     """Rows of (1, y[t-1], ..., y[t-lags])."""
-    return np.hstack(
-        [np.ones((len(data) - lags, 1)), *(data[lags - lag : -lag] for lag in range(1, lags + 1))]
-    )
+    return np.hstack([np.ones((len(data) - lags, 1)), *(data[lags - lag : -lag] for lag in range(1, lags + 1))])
 
 
 def _choose_lags(data: Array, criterion: str, most: int) -> int:
@@ -129,9 +122,7 @@ def _choose_lags(data: Array, criterion: str, most: int) -> int:
     name = "hqic" if criterion == "hq" else criterion
     if data.shape[1] == 1:
         return 1 + int(
-            np.argmin(
-                [getattr(AutoReg(data[:, 0], p, hold_back=most).fit(), name) for p in range(1, most + 1)]
-            )
+            np.argmin([getattr(AutoReg(data[:, 0], p, hold_back=most).fit(), name) for p in range(1, most + 1)])
         )
     return 1 + int(np.argmin(VAR(data).select_order(most).ics[name][1:]))
 
@@ -169,12 +160,7 @@ def diagnose(frame: pd.DataFrame, found: Estimate) -> dict[str, pd.DataFrame]:
             tests = [("normality (Jarque-Bera)", "residuals", results.test_normality())]
             if depth > found.process.lags:
                 tests.insert(
-                    0,
-                    (
-                        "no autocorrelation (portmanteau)",
-                        "residuals",
-                        results.test_whiteness(depth, adjusted=True),
-                    ),
+                    0, ("no autocorrelation (portmanteau)", "residuals", results.test_whiteness(depth, adjusted=True))
                 )
             tests += [
                 ("no Granger causality (F)", f"{cause} -> {effect}", results.test_causality(i, j))

@@ -18,9 +18,7 @@ def _points(rates: dict[float, float], file: pd.Series | None, compounding: str)
     """Maturities and continuous spot rates."""
     if file is None:
         return np.array(list(rates)), np.array(list(rates.values()))
-    return file.index.to_numpy(float), file.to_numpy() if compounding == "continuous" else np.log1p(
-        file.to_numpy()
-    )
+    return file.index.to_numpy(float), file.to_numpy() if compounding == "continuous" else np.log1p(file.to_numpy())
 
 
 @attrs.frozen(kw_only=True)
@@ -57,9 +55,7 @@ class Svensson:
 
     beta: tuple[float, float, float, float] | None = option(None, "b0 to b3. They give continuous rates.")
     tau: tuple[float, float] | None = option(None, "tau1 and tau2, in years.", above=0)
-    unit: Literal["decimal", "percent"] = option(
-        "decimal", "How `beta` is written. The ECB publishes percent."
-    )
+    unit: Literal["decimal", "percent"] = option("decimal", "How `beta` is written. The ECB publishes percent.")
     rates: dict[float, float] = rate_option({}, "Or six or more spot rates by maturity, to fit it to.")
     file: pd.Series | None = data_option(read_curve, None, "Or a file of them.")
 
@@ -92,9 +88,7 @@ def _fit_svensson(maturities: Array, rates: Array) -> tuple[Array, Array]:
     from scipy.optimize import least_squares
 
     if len(rates) < 6:
-        raise RevmortError(
-            'a Svensson curve has six parameters. Give six rates or more, or use model = "table".'
-        )
+        raise RevmortError('a Svensson curve has six parameters. Give six rates or more, or use model = "table".')
 
     def beta(log_tau: Array) -> Array:
         return np.linalg.lstsq(_loadings(maturities, np.exp(log_tau)), rates, rcond=1e-6)[0]
@@ -103,9 +97,7 @@ def _fit_svensson(maturities: Array, rates: Array) -> tuple[Array, Array]:
         return 1e4 * (_loadings(maturities, np.exp(log_tau)) @ beta(log_tau) - rates)
 
     starts = itertools.permutations(np.log([0.5, 1.5, 4, 12]), 2)
-    best = min(
-        (least_squares(errors, start, bounds=np.log([0.1, 40])) for start in starts), key=lambda r: r.cost
-    )
+    best = min((least_squares(errors, start, bounds=np.log([0.1, 40])) for start in starts), key=lambda r: r.cost)
     if (worst := np.abs(best.fun).max()) > 10:
         warn(
             f'The Svensson curve misses one of the rates by {worst:.0f} basis points. model = "table" matches them all.'
@@ -123,9 +115,7 @@ class Vasicek:
     mean: float = rate_option(help="The level that it reverts to, under the generator's basis.")
     speed: float = option(help="The speed of reversion, a year.", above=0, at_most=10)
     volatility: float = option(help="The yearly volatility of the rate.", at_least=0, at_most=0.1)
-    correlation: float = option(
-        0.0, "Between shocks to the rate and to house prices.", at_least=-1, at_most=1
-    )
+    correlation: float = option(0.0, "Between shocks to the rate and to house prices.", at_least=-1, at_most=1)
 
     def _step(self, dt: float) -> tuple[float, float]:
         decay = np.exp(-self.speed * dt)

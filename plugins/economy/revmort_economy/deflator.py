@@ -18,12 +18,9 @@ class Deflator:
     house price risk makes the house, with its rent reinvested, a martingale. No other risk is priced.
     """
 
-    rental_yield: float | None = rate_option(
-        None, "The net rental yield, if `rental_yield` is not one of the series."
-    )
+    rental_yield: float | None = rate_option(None, "The net rental yield, if `rental_yield` is not one of the series.")
     measure: Literal["risk-neutral", "real-world"] = option(
-        "risk-neutral",
-        "Simulate under the shifted drift; or real-world paths with deflators, which is far noisier.",
+        "risk-neutral", "Simulate under the shifted drift; or real-world paths with deflators, which is far noisier."
     )
 
 
@@ -72,14 +69,10 @@ def price_risks(
     priced = np.array([house, rate[:k]])
     # The smallest prices of risk that move these two drifts by given amounts.
     spread = covariance @ priced.T @ np.linalg.inv(priced @ covariance @ priced.T)
-    house_constant = (
-        house @ process.intercept + (deflator.rental_yield or 0.0) * dt + house @ covariance @ house / 2
-    )
+    house_constant = house @ process.intercept + (deflator.rental_yield or 0.0) * dt + house @ covariance @ house / 2
     house_slopes = house @ process.coefficients - (rate - rent) * dt
     centre, scale = (
-        (process.mean, np.ones(k))
-        if states is None
-        else (states[:, :k].mean(axis=0), states[:, :k].std(axis=0))
+        (process.mean, np.ones(k)) if states is None else (states[:, :k].mean(axis=0), states[:, :k].std(axis=0))
     )
 
     def pricing(theta: Array, steps: int) -> Pricing:
@@ -125,7 +118,8 @@ def price_risks(
     found = pricing(theta, round(160 / dt))
     if found.neutral.largest_root >= 1:
         raise RevmortError(
-            "the risk-neutral VAR is explosive, so long bonds have no price. Add yield_N series, or use fewer series or lags."
+            "the risk-neutral VAR is explosive, so long bonds have no price. "
+            "Add yield_N series, or use fewer series or lags."
         )
     volatility = np.sqrt(house @ covariance @ house / dt)
     if volatility < 0.08:
@@ -138,7 +132,8 @@ def price_risks(
     )
     if deflator.measure == "real-world" and (variance := 40 / dt * np.mean(np.sum(typical**2, axis=0))) > 4:
         warn(
-            f"The log deflator's variance is about {variance:.0f} over 40 years, so prices and their standard errors are "
+            f"The log deflator's variance is about {variance:.0f} over 40 years, so prices and "
+            "their standard errors are "
             'unreliable. Price with measure = "risk-neutral".'
         )
     return found, table

@@ -54,15 +54,11 @@ class GbmFit(EconomyFit):
         normals = np.ascontiguousarray(rng.standard_normal((grid.steps, paths)).T)
         if isinstance(rates, Vasicek):
             own = rng.spawn(1)[0].standard_normal((grid.steps, paths)).T
-            short_rate = rates.rates(
-                rates.correlation * normals + np.sqrt(1 - rates.correlation**2) * own, dt
-            )
+            short_rate = rates.rates(rates.correlation * normals + np.sqrt(1 - rates.correlation**2) * own, dt)
         else:
             short_rate = forward_rates(rates, grid.times, dt)[None]
         drift = short_rate[:, :-1] - self.model.rental_yield if self.growth is None else self.growth
-        house = np.exp(
-            accumulate(drift - self.volatility**2 / 2 + self.volatility / np.sqrt(dt) * normals, dt)
-        )
+        house = np.exp(accumulate(drift - self.volatility**2 / 2 + self.volatility / np.sqrt(dt) * normals, dt))
         series = {
             "house_price": house,
             "short_rate": short_rate,
@@ -91,34 +87,27 @@ class Gbm(EconomicScenarioGenerator):
         at_least=0,
         at_most=1,
     )
-    rate: float | SpotTable | Svensson | Vasicek = rate_option(
-        help=f'The risk-free rate. {_CURVE} or `"vasicek"`.'
-    )
+    rate: float | SpotTable | Svensson | Vasicek = rate_option(help=f'The risk-free rate. {_CURVE} or `"vasicek"`.')
     rental_yield: float = rate_option(0.0, "The net rental yield, or deferment rate.")
     growth: float | Literal["fitted"] | None = rate_option(None, "Yearly growth of the expected house price.")
     inflation: float | None = rate_option(None, "Steady inflation, which provides `cpi`.")
 
     @classmethod
     def example(cls) -> "Gbm":
-        return cls(
-            volatility=0.13,
-            rate=Vasicek(start=0.02, mean=0.04, speed=0.2, volatility=0.01),
-            rental_yield=0.01,
-        )
+        return cls(volatility=0.13, rate=Vasicek(start=0.02, mean=0.04, speed=0.2, volatility=0.01), rental_yield=0.01)
 
     def fit(self, history: History) -> GbmFit:
         volatility, growth = self.volatility, self.growth
         if isinstance(volatility, str) or isinstance(growth, str):
             prices, m = history.frame(["house_price"])["house_price"].to_numpy(), history.steps_per_year
             if len(prices) <= 3 * m or prices.min() <= 0:
-                raise RevmortError(
-                    '"fitted" needs over three years of positive house prices. Give numbers instead.'
-                )
+                raise RevmortError('"fitted" needs over three years of positive house prices. Give numbers instead.')
             yearly = np.log(prices[m:] / prices[:-m])
             if isinstance(volatility, str):
                 volatility = float(yearly.std(ddof=1))
                 warn(
-                    f"The fitted volatility, {volatility:.1%}, is that of an index. A single house is riskier: see house_volatility."
+                    f"The fitted volatility, {volatility:.1%}, is that of an index. A single house is riskier: "
+                    "see house_volatility."
                 )
             if isinstance(growth, str):
                 growth = float(yearly.mean()) + volatility**2 / 2
@@ -129,9 +118,7 @@ class Gbm(EconomicScenarioGenerator):
             model=self,
             volatility=volatility,
             growth=growth,
-            rates=self.rate
-            if isinstance(self.rate, Vasicek)
-            else integral_of(self.rate, history.compounding),
+            rates=self.rate if isinstance(self.rate, Vasicek) else integral_of(self.rate, history.compounding),
         )
 
 
@@ -146,9 +133,7 @@ class Black76Fit(EconomyFit):
             "house_variance": self.model.volatility**2 * grid.times,
             "short_rate": forward_rates(self.integral, grid.times, grid.dt),
         }
-        return _on_curve(
-            self.integral, grid, series | _steady(grid, self.model.deferment_rate, self.model.inflation)
-        )
+        return _on_curve(self.integral, grid, series | _steady(grid, self.model.deferment_rate, self.model.inflation))
 
 
 @attrs.frozen(kw_only=True)
@@ -175,9 +160,5 @@ class Black76(EconomicScenarioGenerator):
     def fit(self, history: History) -> Black76Fit:
         integral = integral_of(self.rate, history.compounding)
         return Black76Fit(
-            provides=_provided(self.inflation),
-            basis="risk-neutral",
-            has_tails=False,
-            model=self,
-            integral=integral,
+            provides=_provided(self.inflation), basis="risk-neutral", has_tails=False, model=self, integral=integral
         )

@@ -38,9 +38,7 @@ class GivenHistoryFit(EconomyFit):
         prices, inflation = np.log(self.model.house_prices), np.array(self.model.inflation)
         years = np.arange(grid.steps) // grid.steps_per_year
         series = {
-            "short_rate": np.concatenate(
-                [forward_rates(*self._seen_from(time), grid.dt) for time in grid.times]
-            ),
+            "short_rate": np.concatenate([forward_rates(*self._seen_from(time), grid.dt) for time in grid.times]),
             "house_price": np.exp(np.interp(grid.times, np.arange(len(prices)), prices - prices[0])),
             "cpi": np.exp(accumulate(inflation[np.minimum(years, len(inflation) - 1)], grid.dt)),
         }
@@ -58,12 +56,8 @@ class GivenHistory(EconomicScenarioGenerator):
     name: ClassVar[str] = "given-history"
     source: ClassVar[str] = "Marciniuk, sections 3 and 4"
 
-    curves: tuple[float | SpotTable | Svensson, ...] = rate_option(
-        help="The yield curve at the start of each year."
-    )
-    house_prices: tuple[float, ...] = option(
-        (1.0,), "The house price at the start of each year, in any unit.", above=0
-    )
+    curves: tuple[float | SpotTable | Svensson, ...] = rate_option(help="The yield curve at the start of each year.")
+    house_prices: tuple[float, ...] = option((1.0,), "The house price at the start of each year, in any unit.", above=0)
     inflation: tuple[float, ...] = rate_option((0.0,), "Inflation during each year.")
 
     def __attrs_post_init__(self) -> None:

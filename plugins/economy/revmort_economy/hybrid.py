@@ -32,18 +32,12 @@ class Hybrid:
     """
 
     sales: pd.DataFrame = data_option(read_sales, help="The table of sales.")
-    characteristics: tuple[str, ...] = option(
-        (), "Columns that explain the price. Text columns become dummies."
-    )
+    characteristics: tuple[str, ...] = option((), "Columns that explain the price. Text columns become dummies.")
     logs: tuple[str, ...] = option((), "Columns that explain it through their logarithm, such as floor area.")
     by: tuple[str, ...] = option((), "Columns whose values each get an index, named like `use_type=sfr`.")
-    splits: dict[str, float] = option(
-        {}, "Numeric columns cut in two: `{ baths = 2 }` gives `baths<=2` and `baths>2`."
-    )
+    splits: dict[str, float] = option({}, "Numeric columns cut in two: `{ baths = 2 }` gives `baths<=2` and `baths>2`.")
     min_holding: float = option(
-        1.0,
-        "Resales within this many years, often renovations, are left out of the house's variance.",
-        at_least=0,
+        1.0, "Resales within this many years, often renovations, are left out of the house's variance.", at_least=0
     )
 
     def fit(self, history: History) -> HybridFit:
@@ -64,21 +58,18 @@ class Hybrid:
             counts = np.bincount(period[rows], minlength=len(steps))
             if counts.min() == 0:
                 raise RevmortError(
-                    f"'{name}' has no sale in {history.label(steps[np.argmin(counts)])}. Use broader groups or fewer steps_per_year."
+                    f"'{name}' has no sale in {history.label(steps[np.argmin(counts)])}. "
+                    "Use broader groups or fewer steps_per_year."
                 )
             if np.median(counts) < 30:
                 warn(f"'{name}' has about {np.median(counts):.0f} sales a step, so its index is noisy.")
         # The first group of each column is the base that the others are measured from.
-        timed = {"aggregate": cells["aggregate"]} | {
-            name: group[name] for group in groups for name in list(group)[1:]
-        }
+        timed = {"aggregate": cells["aggregate"]} | {name: group[name] for group in groups for name in list(group)[1:]}
         controls = self._controls(sales)
         if len(timed) * len(steps) + controls.shape[1] > 6000:
             raise RevmortError("these groups and characteristics make over 6,000 coefficients. Use fewer.")
         blocks = [
-            sparse.csr_array(
-                (np.ones(rows.sum()), (np.flatnonzero(rows), period[rows])), (len(sales), len(steps))
-            )
+            sparse.csr_array((np.ones(rows.sum()), (np.flatnonzero(rows), period[rows])), (len(sales), len(steps)))
             for rows in timed.values()
         ]
         design = sparse.hstack([*blocks, sparse.csr_array(controls.to_numpy(float))], format="csr")
@@ -95,10 +86,7 @@ class Hybrid:
         noise, volatility = _variance_line(held[held >= self.min_holding], squares[held >= self.min_holding])
         # Each index prices the average house of its group.
         logs = pd.DataFrame(
-            {
-                name: sum(effects[other] * timed[other][rows].mean() for other in timed)
-                for name, rows in cells.items()
-            },
+            {name: sum(effects[other] * timed[other][rows].mean() for other in timed) for name, rows in cells.items()},
             steps,
         )
         return HybridFit(
@@ -114,14 +102,9 @@ class Hybrid:
         if name not in sales:
             raise OptionError(f"hybrid.{key}", f"the sales have no column '{name}'. {suggest(name, sales)}")
         column = sales[name]
-        if (
-            column.isna().any()
-            or (numeric and column.dtype.kind != "f")
-            or (key == "logs" and column.min() <= 0)
-        ):
+        if column.isna().any() or (numeric and column.dtype.kind != "f") or (key == "logs" and column.min() <= 0):
             raise OptionError(
-                f"hybrid.{key}",
-                f"'{name}' has empty or unusable values. Fill them in, or leave the column out.",
+                f"hybrid.{key}", f"'{name}' has empty or unusable values. Fill them in, or leave the column out."
             )
         return column
 
@@ -130,9 +113,7 @@ class Hybrid:
         for name in self.by:
             column = self._column(sales, "by", name)
             if column.nunique() > 200:
-                raise OptionError(
-                    "hybrid.by", f"'{name}' has {column.nunique()} values. Cut it with `splits` instead."
-                )
+                raise OptionError("hybrid.by", f"'{name}' has {column.nunique()} values. Cut it with `splits` instead.")
             groups.append(
                 {
                     f"{name}={v:g}" if isinstance(v, float) else f"{name}={v}": (column == v).to_numpy()
@@ -146,14 +127,11 @@ class Hybrid:
 
     def _controls(self, sales: pd.DataFrame) -> pd.DataFrame:
         columns = {name: self._column(sales, "characteristics", name) for name in self.characteristics}
-        columns |= {
-            f"ln {name}": np.log(self._column(sales, "logs", name, numeric=True)) for name in self.logs
-        }
+        columns |= {f"ln {name}": np.log(self._column(sales, "logs", name, numeric=True)) for name in self.logs}
         for name, column in columns.items():
             if column.dtype.kind != "f" and column.nunique() > 500:
                 raise OptionError(
-                    "hybrid.characteristics",
-                    f"'{name}' is text with {column.nunique()} values. Leave it out.",
+                    "hybrid.characteristics", f"'{name}' is text with {column.nunique()} values. Leave it out."
                 )
         frame = pd.DataFrame(columns, sales.index)
         return pd.get_dummies(frame, drop_first=True) if columns else frame
@@ -173,9 +151,7 @@ def _generalised_least_squares(
     for _ in range(6):
         weighted = sparse.diags_array(effect / (error + counts * effect)) @ sums
         matrix = (gram - (sums.T @ weighted).toarray()) * scale * scale[:, None]
-        beta = scale * (
-            np.linalg.pinv(matrix, 1e-12, hermitian=True) @ (scale * (moments - weighted.T @ sum_y))
-        )
+        beta = scale * (np.linalg.pinv(matrix, 1e-12, hermitian=True) @ (scale * (moments - weighted.T @ sum_y)))
         residuals = y - design @ beta
         error = max(float(np.mean(np.diff(residuals)[pairs] ** 2)) / 2, 1e-12)
         effect = max(float(np.mean(residuals**2)) - error, 0.0)
@@ -189,6 +165,7 @@ def _variance_line(years: Array, squares: Array) -> tuple[float, float]:
     noise, slope = nnls(np.column_stack([np.ones(len(years)), years]), squares)[0]
     if slope == 0:
         warn(
-            "In these sales a house strays no further from its index as years pass, which understates long-run risk. Consider house_volatility."
+            "In these sales a house strays no further from its index as years pass, which understates long-run risk. "
+            "Consider house_volatility."
         )
     return float(noise), float(np.sqrt(slope))

@@ -53,9 +53,7 @@ class ScenarioFile(EconomicScenarioGenerator):
 
     name: ClassVar[str] = "scenario-file"
 
-    file: pd.DataFrame = data_option(
-        read_scenarios, help='The file, or `{ file = "...", unit = "percent" }`.'
-    )
+    file: pd.DataFrame = data_option(read_scenarios, help='The file, or `{ file = "...", unit = "percent" }`.')
     basis: Literal["real-world", "risk-neutral", "real-world with a deflator"] | None = option(
         None, "What the scenarios are. Default: the file's `basis` column."
     )
@@ -69,19 +67,13 @@ class ScenarioFile(EconomicScenarioGenerator):
     def fit(self, history: History) -> ScenarioFileFit:
         source = self.file.attrs.get("source", "the file")
         for name in sorted({"house_price", "short_rate"} - set(self.file)):
-            raise RevmortError(
-                f"{source} has no column '{name}'. It has: {', '.join(self.file)}. Rename or add one."
-            )
+            raise RevmortError(f"{source} has no column '{name}'. It has: {', '.join(self.file)}. Rename or add one.")
         paths, times = self.file.index.levels
         per_year = round((len(times) - 1) / times[-1]) if times[-1] > 0 else 0
         if not per_year or np.abs(times * per_year - np.arange(len(times))).max() > 0.1:
-            raise RevmortError(
-                f"{source}: `time` must run in equal steps from 0, in years: 0, 0.25, 0.5 and so on."
-            )
+            raise RevmortError(f"{source}: `time` must run in equal steps from 0, in years: 0, 0.25, 0.5 and so on.")
         if per_year % history.steps_per_year:
-            raise RevmortError(
-                f"{source} has {per_year} step(s) a year. Set steps_per_year = {per_year} in the study."
-            )
+            raise RevmortError(f"{source} has {per_year} step(s) a year. Set steps_per_year = {per_year} in the study.")
         stride = per_year // history.steps_per_year
         compounding = self.file.attrs.get("compounding", history.compounding)
         if compounding not in ("annual", "continuous"):

@@ -67,10 +67,7 @@ class StudentT:
             def cost(v: Array) -> float:
                 return -stats.t.logpdf(x / x.std(), np.exp(v[0]), scale=np.exp(v[1])).sum()
 
-            return np.exp(optimize.minimize(cost, [2.0, -0.2], bounds=[np.log(_FREEDOM), (-6, 2)]).x) * [
-                1,
-                x.std(),
-            ]
+            return np.exp(optimize.minimize(cost, [2.0, -0.2], bounds=[np.log(_FREEDOM), (-6, 2)]).x) * [1, x.std()]
 
         freedom, scales = np.array([margin(x) for x in residuals.T]).T
         k = len(scales)
@@ -83,9 +80,7 @@ class StudentT:
 
         def copula_cost(log_freedom: float) -> float:
             x = stats.t.ppf(ranks, nu := np.exp(log_freedom))
-            return (
-                stats.t.logpdf(x, nu).sum() - stats.multivariate_t.logpdf(x, shape=root @ root.T, df=nu).sum()
-            )
+            return stats.t.logpdf(x, nu).sum() - stats.multivariate_t.logpdf(x, shape=root @ root.T, df=nu).sum()
 
         best = optimize.minimize_scalar(copula_cost, bounds=np.log(_FREEDOM))
         return cls(scales, freedom, root @ root.T, float(np.exp(best.x)))
@@ -102,9 +97,7 @@ class StudentT:
     def draw(self, steps: int, paths: int, rng: np.random.Generator) -> Array:
         x = Normal.of(self.correlation).draw(steps, paths, rng)
         if self.copula_freedom is not None:
-            x /= np.sqrt(
-                rng.spawn(1)[0].chisquare(self.copula_freedom, (steps, 1, paths)) / self.copula_freedom
-            )
+            x /= np.sqrt(rng.spawn(1)[0].chisquare(self.copula_freedom, (steps, 1, paths)) / self.copula_freedom)
         knots, tables = self._quantiles
         position = np.minimum(np.arcsinh(np.abs(x)) / knots[1], len(knots) - 1.000001)
         for i, table in enumerate(tables):

@@ -44,9 +44,7 @@ class Given:
     intercept: tuple[float, ...] = option(help="The constant of each equation.")
     coefficients: tuple[Matrix, ...] = option(help="A matrix for each lag, with a row for each equation.")
     deviations: tuple[float, ...] = option(help="The residuals' standard deviations.", at_least=0)
-    correlation: Matrix | None = option(
-        None, "Their correlation matrix. Default: none.", at_least=-1, at_most=1
-    )
+    correlation: Matrix | None = option(None, "Their correlation matrix. Default: none.", at_least=-1, at_most=1)
     start: dict[str, float] = option({}, "The level of each rate now. Everything else starts at its mean.")
     degrees_of_freedom: tuple[float, ...] | None = option(None, "For t residuals: of each margin.", above=2)
     copula_degrees_of_freedom: float = option(8.0, "For correlated t residuals: of the copula.", above=2)
@@ -63,32 +61,22 @@ class Var(EconomicScenarioGenerator):
     name: ClassVar[str] = "var"
     source: ClassVar[str] = "Sun and Sherris (2010), section 4; the Portuguese study, 4.2; Shao et al. (2013)"
 
-    series: tuple[str, ...] | None = option(
-        None, "The series to model. Default: all of [data.economy] but `yield_N`."
-    )
+    series: tuple[str, ...] | None = option(None, "The series to model. Default: all of [data.economy] but `yield_N`.")
     transforms: dict[str, Literal["level", "difference", "log-growth"]] = option(
         {}, "By series. Default: the level of a rate, and the log growth of anything else."
     )
     real: tuple[str, ...] = option((), "Series to model net of `cpi`, which simulation adds back.")
-    derived: dict[str, Derived] = option(
-        {}, 'More rates: `mortgage_rate = { of = "short_rate", spread = 0.02 }`.'
-    )
+    derived: dict[str, Derived] = option({}, 'More rates: `mortgage_rate = { of = "short_rate", spread = 0.02 }`.')
     lags: int | Literal["aic", "bic", "hq"] = option(
         "bic", "The order, or the criterion that picks it.", at_least=1, at_most=36
     )
     max_lags: int = option(4, "The highest order that a criterion may pick.", at_least=1, at_most=36)
-    prune: float | None = option(
-        None, "Remove coefficients whose t-ratio is below this, such as 1.645.", at_least=0
-    )
+    prune: float | None = option(None, "Remove coefficients whose t-ratio is below this, such as 1.645.", at_least=0)
     residuals: Literal["normal", "t", "bootstrap"] = option("normal", "Their distribution.")
     correlated: bool = option(True, "Whether residuals are dependent. For t margins that means a t-copula.")
-    means: dict[str, float] = rate_option(
-        {}, "Long-run means to pin: a rate's level, or yearly growth or change."
-    )
+    means: dict[str, float] = rate_option({}, "Long-run means to pin: a rate's level, or yearly growth or change.")
     floor: float | None = rate_option(None, "The lowest that a modelled `*rate` series may go.")
-    floor_method: Literal["clip", "discard"] = option(
-        "clip", "Raise rates to the floor, or draw such paths again."
-    )
+    floor_method: Literal["clip", "discard"] = option("clip", "Raise rates to the floor, or draw such paths again.")
     years: tuple[int, int] | None = option(None, "The first and last year to fit.")
     parameters: Given | None = option(None, "The parameters, in place of fitting them.")
     deflator: Deflator | None = option(None, "Make it market-consistent.")
@@ -106,9 +94,7 @@ class Var(EconomicScenarioGenerator):
             levels = self._window(history.frame(names), history)
             frame = _transformed(levels, variables, history)
             variables = [
-                attrs.evolve(v, level=levels[v.name].iloc[-1])
-                if v.is_rate or v.transform == "difference"
-                else v
+                attrs.evolve(v, level=levels[v.name].iloc[-1]) if v.is_rate or v.transform == "difference" else v
                 for v in variables
             ]
             found = estimate(frame, self.lags, self.max_lags, self.prune)
@@ -133,10 +119,7 @@ class Var(EconomicScenarioGenerator):
         if frame is not None:
             parameters["sample"] = f"{history.label(frame.index[0])} to {history.label(frame.index[-1])}"
         if isinstance(shocks, StudentT):
-            parameters |= {
-                "degrees_of_freedom": shocks.freedom,
-                "copula_degrees_of_freedom": shocks.copula_freedom,
-            }
+            parameters |= {"degrees_of_freedom": shocks.freedom, "copula_degrees_of_freedom": shocks.copula_freedom}
         extra["diagnostics"]["long-run means"] = _means(process, variables, history)
         provides = frozenset([*names, *self.derived])
         fit = VarFit(
@@ -171,9 +154,7 @@ class Var(EconomicScenarioGenerator):
                     f"'{name}' must be a price level, modelled as log growth. Remove its `unit` or transform."
                 )
             if name in self.real and (transform != "log-growth" or "cpi" not in names or name == "cpi"):
-                raise OptionError(
-                    "real", f"'{name}' can be real only as log growth, with cpi among the series."
-                )
+                raise OptionError("real", f"'{name}' can be real only as log growth, with cpi among the series.")
             variables.append(Variable(name=name, transform=transform, real=name in self.real, is_rate=rate))
         if self.floor is not None and not any(name.endswith("rate") for name in names):
             raise OptionError("floor", "no modelled series is named *rate. Remove it.")
@@ -182,9 +163,7 @@ class Var(EconomicScenarioGenerator):
     def _window(self, levels: pd.DataFrame, history: History) -> pd.DataFrame:
         if self.years is None:
             return levels
-        return levels.loc[
-            self.years[0] * history.steps_per_year : (self.years[1] + 1) * history.steps_per_year - 1
-        ]
+        return levels.loc[self.years[0] * history.steps_per_year : (self.years[1] + 1) * history.steps_per_year - 1]
 
     def _pinned(self, process: Process, variables: list[Variable], m: int) -> Process:
         if not self.means:
@@ -201,8 +180,10 @@ class Var(EconomicScenarioGenerator):
             return Normal.of(covariance)
         if self.residuals == "t":
             warn(
-                "With t residuals, house prices, balances at a variable rate and discount factors have no mean. Expected "
-                "values (NNEG, premium, EPV, CVaR) and their standard errors may not settle; rely on VaR and probabilities."
+                "With t residuals, house prices, balances at a variable rate and discount factors have no mean. "
+                "Expected "
+                "values (NNEG, premium, EPV, CVaR) and their standard errors may not settle; "
+                "rely on VaR and probabilities."
             )
         if residuals is not None:
             return (
@@ -211,14 +192,9 @@ class Var(EconomicScenarioGenerator):
                 else Bootstrap(residuals, self.correlated)
             )
         given = self.parameters
-        if (
-            self.residuals == "bootstrap"
-            or given is None
-            or len(given.degrees_of_freedom or ()) != len(covariance)
-        ):
+        if self.residuals == "bootstrap" or given is None or len(given.degrees_of_freedom or ()) != len(covariance):
             raise OptionError(
-                "residuals",
-                'with given parameters use "normal", or "t" with degrees_of_freedom for each series.',
+                "residuals", 'with given parameters use "normal", or "t" with degrees_of_freedom for each series.'
             )
         freedom = np.array(given.degrees_of_freedom)
         scales = np.array(given.deviations) * np.sqrt((freedom - 2) / freedom)
@@ -226,15 +202,12 @@ class Var(EconomicScenarioGenerator):
         correlation = np.array(given.correlation) if joined else np.eye(len(scales))
         return StudentT(scales, freedom, correlation, given.copula_degrees_of_freedom if joined else None)
 
-    def _deflated(
-        self, deflator: Deflator, fit: VarFit, frame: pd.DataFrame | None, history: History
-    ) -> VarFit:
+    def _deflated(self, deflator: Deflator, fit: VarFit, frame: pd.DataFrame | None, history: History) -> VarFit:
         named = {v.name: v for v in fit.variables}
         rates = [named.get("short_rate"), *([named["rental_yield"]] if "rental_yield" in named else [])]
         if "house_price" not in named or any(v is None or v.transform != "level" for v in rates):
             raise OptionError(
-                "deflator",
-                "it needs house_price, and short_rate and any rental_yield as levels, among the series.",
+                "deflator", "it needs house_price, and short_rate and any rental_yield as levels, among the series."
             )
         if not isinstance(fit.shocks, Normal) or self.floor is not None:
             raise OptionError("deflator", 'it needs residuals = "normal" and no floor.')
@@ -253,26 +226,15 @@ class Var(EconomicScenarioGenerator):
         }
         if frame is not None and maturities:
             p = fit.process.lags
-            stacked = pd.DataFrame(
-                lagged(np.vstack([frame, frame[-1:]]), p)[:, 1:], index=frame.index[p - 1 :]
-            )
+            stacked = pd.DataFrame(lagged(np.vstack([frame, frame[-1:]]), p)[:, 1:], index=frame.index[p - 1 :])
             observed, stacked = (
                 history.frame(maturities).rename(columns=maturities).align(stacked, join="inner", axis=0)
             )
             if len(stacked) < 8:
-                raise OptionError(
-                    "deflator", "the yield_N series share under 8 dates with the VAR. Use longer ones."
-                )
+                raise OptionError("deflator", "the yield_N series share under 8 dates with the VAR. Use longer ones.")
             states = stacked.to_numpy()
         pricing, table = price_risks(
-            deflator,
-            fit.process,
-            fit.shocks.root,
-            list(named),
-            house,
-            1 / history.steps_per_year,
-            observed,
-            states,
+            deflator, fit.process, fit.shocks.root, list(named), house, 1 / history.steps_per_year, observed, states
         )
         return attrs.evolve(
             fit,
@@ -291,7 +253,8 @@ def _transformed(levels: pd.DataFrame, variables: list[Variable], history: Histo
         if v.transform == "log-growth":
             if (values <= 0).any():
                 raise RevmortError(
-                    f"'{v.name}' is {values[values <= 0].iloc[0]:g} in {history.label(values.index[values <= 0][0])}, so it has no log growth. "
+                    f"'{v.name}' is {values[values <= 0].iloc[0]:g} in {history.label(values.index[values <= 0][0])}, "
+                    "so it has no log growth. "
                     f'Correct the data; or if it is not a price, set transforms = {{ {v.name} = "level" }}.'
                 )
             values = np.log(values)
@@ -308,20 +271,15 @@ def _stable(process: Process) -> Process:
             '"difference" or "log-growth", or change `lags` or `years`.'
         )
     if root > 0.995:
-        warn(
-            f"Its largest root is {root:.4f}, so its long-run means are barely known. Consider pinning `means`."
-        )
+        warn(f"Its largest root is {root:.4f}, so its long-run means are barely known. Consider pinning `means`.")
     return process
 
 
-def _given(
-    given: Given, variables: list[Variable], history: History
-) -> tuple[list[Variable], Process, Array]:
+def _given(given: Given, variables: list[Variable], history: History) -> tuple[list[Variable], Process, Array]:
     k = len(variables)
     if given.steps_per_year != history.steps_per_year:
         raise OptionError(
-            "parameters.steps_per_year",
-            f"they are for {given.steps_per_year} steps a year. Give the study the same.",
+            "parameters.steps_per_year", f"they are for {given.steps_per_year} steps a year. Give the study the same."
         )
     matrices = [*given.coefficients, *([given.correlation] if given.correlation else [])]
     lengths = {
@@ -341,13 +299,10 @@ def _given(
         or np.ptp([1, *np.diag(correlation)])
     ):
         raise OptionError(
-            "parameters.correlation",
-            "it must be symmetric and positive semi-definite, with ones on the diagonal.",
+            "parameters.correlation", "it must be symmetric and positive semi-definite, with ones on the diagonal."
         )
     process = _stable(
-        Process(
-            np.array(given.intercept), np.hstack(given.coefficients), np.zeros(k * len(given.coefficients))
-        )
+        Process(np.array(given.intercept), np.hstack(given.coefficients), np.zeros(k * len(given.coefficients)))
     )
     state, started = process.mean, []
     for i, v in enumerate(variables):
@@ -369,8 +324,6 @@ def _means(process: Process, variables: list[Variable], history: History) -> pd.
     rows = []
     for v, mean in zip(variables, process.mean, strict=True):
         mean *= 1 if v.transform == "level" else history.steps_per_year
-        convert = (
-            history.compounding == "annual" and not v.quoted and (v.is_rate or v.transform == "log-growth")
-        )
+        convert = history.compounding == "annual" and not v.quoted and (v.is_rate or v.transform == "log-growth")
         rows.append((v.name, ("real " if v.real else "") + v.transform, np.expm1(mean) if convert else mean))
     return pd.DataFrame(rows, columns=["series", "modelled as", "mean a year"])

@@ -57,9 +57,7 @@ class VarFit(EconomyFit):
     def _breaches(self, floor: float, y: Array) -> np.ndarray:
         return np.any([self._series(v, y).min(axis=0) < floor for v in self._floored], axis=0)
 
-    def _above(
-        self, floor: float, grid: Grid, paths: int, rng: np.random.Generator
-    ) -> tuple[Array, int, int]:
+    def _above(self, floor: float, grid: Grid, paths: int, rng: np.random.Generator) -> tuple[Array, int, int]:
         """Paths that stay above the floor, with how many were drawn and how many fell below."""
         # Discarding breaks antithetic pairs, so a mirror gets an independent stream and the errors stay honest.
         own = np.random.default_rng(rng.standard_normal(2).view(np.uint64))
@@ -69,9 +67,7 @@ class VarFit(EconomyFit):
             kept.append(y[:, :, ~self._breaches(floor, y)])
             drawn, count = drawn + 500, count + kept[-1].shape[2]
             if drawn >= 5000 and count < drawn / 100:
-                raise RevmortError(
-                    'over 99% of paths fall below the floor. Lower it, or use floor_method = "clip".'
-                )
+                raise RevmortError('over 99% of paths fall below the floor. Lower it, or use floor_method = "clip".')
         return np.concatenate(kept, axis=2)[:, :, :paths], drawn, drawn - count
 
     def _series(self, variable: Variable, y: Array) -> Array:
@@ -79,17 +75,11 @@ class VarFit(EconomyFit):
         names = [v.name for v in self.variables]
         values = y[self.process.lags - 1 :, names.index(variable.name)]
         if variable.transform != "level":
-            values = (
-                values + y[self.process.lags - 1 :, names.index("cpi")] if variable.real else values.copy()
-            )
+            values = values + y[self.process.lags - 1 :, names.index("cpi")] if variable.real else values.copy()
             values[0] = 0
             for t in range(2, len(values)):
                 values[t] += values[t - 1]
-            values = (
-                variable.level + values
-                if variable.transform == "difference"
-                else variable.level * np.exp(values)
-            )
+            values = variable.level + values if variable.transform == "difference" else variable.level * np.exp(values)
         return np.log1p(np.maximum(values, -0.99)) if variable.quoted else values
 
     def _finish(self, series: dict[str, Array]) -> dict[str, Array]:
@@ -103,9 +93,7 @@ class VarFit(EconomyFit):
         real_world = self.model.deflator.measure == "real-world"
         y = (self.process if real_world else pricing.neutral).run(self.shocks.root @ normals)
         series = {v.name: self._series(v, y) for v in self.variables}
-        series.setdefault(
-            "rental_yield", np.full((grid.steps + 1, 1), self.model.deflator.rental_yield or 0.0)
-        )
+        series.setdefault("rental_yield", np.full((grid.steps + 1, 1), self.model.deflator.rental_yield or 0.0))
         if real_world:
             series["deflator"] = pricing.deflators(self.process.states(y), normals, series["short_rate"])
 

@@ -48,9 +48,7 @@ class VarxFit(EconomyFit):
         )
         regional[0] = 0
         levels = np.exp(np.cumsum(regional, axis=0))
-        series = scenarios.series | {
-            f"house_price:{name}": levels[:, i].T for i, name in enumerate(self.names)
-        }
+        series = scenarios.series | {f"house_price:{name}": levels[:, i].T for i, name in enumerate(self.names)}
         if self.own_variance is not None:
             series["house_variance"] = (
                 series.get("house_variance", 0.0)
@@ -76,15 +74,11 @@ class Varx(EconomicScenarioGenerator):
     base: EconomicScenarioGenerator = option(
         help="The label of the generator that drives it, or that generator's table."
     )
-    regions: pd.DataFrame | None = data_option(
-        read_indices, None, "A file of regional indices, wide or long."
-    )
+    regions: pd.DataFrame | None = data_option(read_indices, None, "A file of regional indices, wide or long.")
     aggregate: str | None = option(None, "Which of them is the aggregate. Default: the study's house_price.")
     only: tuple[str, ...] = option((), "The regions to model. Default: all.")
     hybrid: Hybrid | None = option(None, "Or build the indices, and the risk of a single house, from sales.")
-    single_house: bool = option(
-        True, "With `hybrid`: whether to add the variance of a house about its index."
-    )
+    single_house: bool = option(True, "With `hybrid`: whether to add the variance of a house about its index.")
     cross_lags: bool = option(False, "Whether a region also depends on the others' last growth.")
 
     def __attrs_post_init__(self) -> None:
@@ -113,16 +107,12 @@ class Varx(EconomicScenarioGenerator):
         both = pd.concat([levels, aggregate], axis=1, join="inner").to_numpy()
         if levels.shape[1] == 0 or both.min(initial=1) <= 0:
             raise RevmortError(
-                "it needs at least one regional index, with values above zero. Check `regions`, or add `by` to `hybrid`."
+                "it needs at least one regional index, with values above zero. "
+                "Check `regions`, or add `by` to `hybrid`."
             )
         process, exposure, covariance = self._estimate(np.diff(np.log(both), axis=0), list(levels))
         table = pd.DataFrame(
-            {
-                "region": list(levels),
-                "kappa": process.intercept,
-                "phi": np.diag(process.coefficients),
-                "B": exposure,
-            }
+            {"region": list(levels), "kappa": process.intercept, "phi": np.diag(process.coefficients), "B": exposure}
         )
         table["residual sd"] = np.sqrt(np.diag(covariance))
         parameters |= {
@@ -134,7 +124,8 @@ class Varx(EconomicScenarioGenerator):
         }
         if base.basis != "real-world":
             warn(
-                "Its base is market-consistent, so the regions keep their fitted long-run variance but not their fitted drift."
+                "Its base is market-consistent, so the regions keep their fitted long-run variance but "
+                "not their fitted drift."
             )
             inverse = np.linalg.inv(process.pull)
             covariance = inverse @ covariance @ inverse.T
@@ -156,9 +147,7 @@ class Varx(EconomicScenarioGenerator):
             process=process,
             exposure=exposure,
             shocks=Normal.of(covariance),
-            own_variance=(parameters["house_noise_variance"], parameters["house_volatility"] ** 2)
-            if single
-            else None,
+            own_variance=(parameters["house_noise_variance"], parameters["house_volatility"] ** 2) if single else None,
         )
 
     def _indices(self, history: History) -> tuple[pd.DataFrame, pd.Series, dict[str, Any]]:
@@ -183,9 +172,7 @@ class Varx(EconomicScenarioGenerator):
             same = [name for name in levels if (levels[name] / aggregate).std() < 1e-9]
             return levels.drop(columns=same), aggregate, {}
         if self.aggregate not in levels:
-            raise OptionError(
-                "aggregate", f"there is no index '{self.aggregate}'. {suggest(self.aggregate, levels)}"
-            )
+            raise OptionError("aggregate", f"there is no index '{self.aggregate}'. {suggest(self.aggregate, levels)}")
         return levels.drop(columns=self.aggregate), levels[self.aggregate], {}
 
     def _estimate(self, growth: Array, names: list[str]) -> tuple[Process, Array, Array]:
@@ -193,9 +180,7 @@ class Varx(EconomicScenarioGenerator):
         k = len(names)
         size = 2 + (k if self.cross_lags else 1)
         if len(growth) < size + 6:
-            raise RevmortError(
-                f"the indices share only {len(growth) + 1} dates with the aggregate. Use longer ones."
-            )
+            raise RevmortError(f"the indices share only {len(growth) + 1} dates with the aggregate. Use longer ones.")
         beta, residuals = np.zeros((k, 2 + k)), np.empty((len(growth) - 1, k))
         design = np.column_stack([np.ones(len(growth) - 1), growth[1:, -1], growth[:-1, :k]])
         for i in range(k):
@@ -205,6 +190,7 @@ class Varx(EconomicScenarioGenerator):
         process = Process(beta[:, 0], beta[:, 2:], growth[-1, :k])
         if process.largest_root >= 1:
             raise RevmortError(
-                f"the regional model is explosive (root {process.largest_root:.3f}). Turn cross_lags off, or use `only`."
+                f"the regional model is explosive (root {process.largest_root:.3f}). "
+                "Turn cross_lags off, or use `only`."
             )
         return process, beta[:, 1], residuals.T @ residuals / (len(residuals) - size)

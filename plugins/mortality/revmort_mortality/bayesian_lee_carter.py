@@ -28,9 +28,7 @@ def _arviz(draws: dict[str, Array], population: Population) -> Any:
         "dims": {n: _DIMENSIONS[n] for n in posterior},
     }
     return (
-        arviz.from_dict(**groups, **labels)
-        if arviz.__version__.startswith("0.")
-        else arviz.from_dict(groups, **labels)
+        arviz.from_dict(**groups, **labels) if arviz.__version__.startswith("0.") else arviz.from_dict(groups, **labels)
     )
 
 
@@ -55,9 +53,7 @@ class BayesianFit(MortalityFit):
         chain, draw = np.divmod(
             rng.spawn(1)[0].integers(self.draws["drift"].size, size=paths), self.draws["drift"].shape[1]
         )
-        ax, bx, kt, drift, sigma = (
-            self.draws[name][chain, draw] for name in ("ax", "bx", "kt", "drift", "sigma")
-        )
+        ax, bx, kt, drift, sigma = (self.draws[name][chain, draw] for name in ("ax", "bx", "kt", "drift", "sigma"))
         future = kt[:, -1:] + np.cumsum(drift[:, None] + sigma[:, None] * shocks, axis=1)
         return np.exp(np.minimum(ax[:, rows] + bx[:, rows] * future[:, columns], 9.0))
 
@@ -74,9 +70,7 @@ class BayesianLeeCarter(MortalityModel):
     """
 
     name: ClassVar[str] = "bayesian-lee-carter"
-    source: ClassVar[str] = (
-        "Czado et al. (2005) and Pedroza (2006), as cited in Debon, Montes and Sala (2013)"
-    )
+    source: ClassVar[str] = "Czado et al. (2005) and Pedroza (2006), as cited in Debon, Montes and Sala (2013)"
 
     draws: int = option(2500, "Draws kept from each chain.", at_least=10, at_most=50_000)
     tune: int = option(1000, "Warm-up draws in each chain.", at_least=10, at_most=50_000)
@@ -129,9 +123,7 @@ class BayesianLeeCarter(MortalityModel):
                 progress_bar=False,
                 save_warmup=False,
             )
-            draws = {
-                name: trace.posterior[name].to_numpy() for name in _DIMENSIONS if name in trace.posterior
-            }
+            draws = {name: trace.posterior[name].to_numpy() for name in _DIMENSIONS if name in trace.posterior}
             draws["diverging"] = trace.sample_stats["diverging"].to_numpy()
             posterior = _arviz(draws, classical.population)
             r_hat, ess = arviz.rhat(posterior), arviz.ess(posterior)
@@ -166,8 +158,7 @@ def _model(classical: GapcFit) -> tuple[Any, dict[str, Any]]:
         if family.counted:
             crude = family.response
             pm.Potential(
-                "deaths",
-                (family.deaths * (eta - crude) - family.exposures * pm.math.exp(eta) + family.deaths).sum(),
+                "deaths", (family.deaths * (eta - crude) - family.exposures * pm.math.exp(eta) + family.deaths).sum()
             )
         else:
             noise = pm.HalfNormal("noise", 1)

@@ -93,7 +93,5 @@ class RenshawHaberman(CohortModel):
                 return fit
         except NotConverged:
             pass
-        warn(
-            'A free trend in the cohort effect is not determined by this data, so cohort_trend = "none" was used.'
-        )
+        warn('A free trend in the cohort effect is not determined by this data, so cohort_trend = "none" was used.')
         return attrs.evolve(self, cohort_trend="none").fit(population)

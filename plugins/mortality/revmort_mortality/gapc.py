@@ -6,17 +6,7 @@ from typing import Any, ClassVar, Literal
 import attrs
 import numpy as np
 
-from revmort import (
-    Array,
-    Likelihood,
-    MortalityFit,
-    MortalityModel,
-    OptionError,
-    Population,
-    RevmortError,
-    option,
-    warn,
-)
+from revmort import Array, Likelihood, MortalityFit, MortalityModel, OptionError, Population, RevmortError, option, warn
 from revmort_mortality.predictor import Family, Fitter, Predictor, Terms, cohort_index
 from revmort_mortality.trend import Trend, arima, random_walk
 
@@ -63,9 +53,7 @@ class GapcFit(MortalityFit):
         for bx, index in zip(terms.bx[1:], kt[1:], strict=True):
             eta += bx[rows, None] * index[columns]
         if cohorts is not None:
-            known = np.broadcast_to(
-                terms.gc[: self.cohorts_known, None], (self.cohorts_known, cohorts.shape[1])
-            )
+            known = np.broadcast_to(terms.gc[: self.cohorts_known, None], (self.cohorts_known, cohorts.shape[1]))
             eta += terms.b0[rows, None] * np.concatenate([known, cohorts])[len(terms.gc) + columns - rows]
         return self.family.hazards(eta, self.family.floor[rows]).T
 
@@ -89,12 +77,8 @@ class Gapc(MortalityModel):
         None, "ARIMA's (p, d, q). Default: chosen by AIC, with d = 1.", at_least=0, at_most=5
     )
     drift_uncertainty: bool = option(False, "Draw the drift from its sampling distribution on each path.")
-    trend_years: tuple[int, int] | None = option(
-        None, "The years that the trend is estimated from. Default: all."
-    )
-    jump_off: Literal["fitted", "observed"] = option(
-        "fitted", "Which of the last year's rates forecasts start from."
-    )
+    trend_years: tuple[int, int] | None = option(None, "The years that the trend is estimated from. Default: all.")
+    jump_off: Literal["fitted", "observed"] = option("fitted", "Which of the last year's rates forecasts start from.")
     clip: int = option(0, "Leave out this many cohorts at each end, which have few cells.", at_least=0)
     max_iterations: int = option(200, "Where the fitter gives up.", at_least=1, at_most=100_000)
 
@@ -140,11 +124,7 @@ class Gapc(MortalityModel):
                 f"trend_years must start within the fitted years, {population.years[0]} to {population.years[-1]}."
             )
         window = (population.years >= first) & (population.years <= last)
-        trend = (
-            random_walk(terms.kt, window)
-            if self.forecast == "random-walk"
-            else arima(terms.kt, window, self.order)
-        )
+        trend = random_walk(terms.kt, window) if self.forecast == "random-walk" else arima(terms.kt, window, self.order)
         parameters: dict[str, Any] = {"ax": terms.ax} if fitter.predictor.age else {}
         parameters |= {"bx": terms.bx.squeeze(), "kt": terms.kt.squeeze(), **trend.parameters}
         seen = np.flatnonzero(fitter.cohorts_seen)
@@ -153,11 +133,7 @@ class Gapc(MortalityModel):
             cohort_trend = self.forecast_cohorts(terms.gc[seen[0] : seen[-1] + 1])
             parameters["gc"] = np.where(fitter.cohorts_seen, terms.gc, np.nan)
         eta = terms.eta()
-        jump = (
-            np.zeros(len(eta))
-            if self.jump_off == "fitted"
-            else family.link(population.rates)[:, -1] - eta[:, -1]
-        )
+        jump = np.zeros(len(eta)) if self.jump_off == "fitted" else family.link(population.rates)[:, -1] - eta[:, -1]
         if not np.isfinite(jump).all():
             age = population.ages[np.argmin(np.isfinite(jump))]
             raise RevmortError(

@@ -20,24 +20,16 @@ class LeeCarter(Gapc):
     """
 
     name: ClassVar[str] = "lee-carter"
-    source: ClassVar[str] = (
-        "Lee and Carter (1992) and Brouhns et al. (2002), as given in Debon, Montes and Sala (2013)"
-    )
+    source: ClassVar[str] = "Lee and Carter (1992) and Brouhns et al. (2002), as given in Debon, Montes and Sala (2013)"
 
     terms: int = option(1, "How many bx kt terms.", at_least=1, at_most=10)
-    smooth: int | None = option(
-        None, "Make each bx a cubic spline with this many degrees of freedom.", at_least=4
-    )
-    match_deaths: bool = option(
-        False, "After SVD, move kt until each year's fitted deaths equal those observed."
-    )
+    smooth: int | None = option(None, "Make each bx a cubic spline with this many degrees of freedom.", at_least=4)
+    match_deaths: bool = option(False, "After SVD, move kt until each year's fitted deaths equal those observed.")
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
         if self.match_deaths and self.method not in ("svd", "least-squares"):
-            raise OptionError(
-                "match_deaths", 'it is a second stage of SVD. Add method = "svd", or remove it.'
-            )
+            raise OptionError("match_deaths", 'it is a second stage of SVD. Add method = "svd", or remove it.')
 
     def predictor(self, ages: Array) -> Predictor:
         return Predictor(
@@ -51,11 +43,7 @@ class LeeCarter(Gapc):
         terms = attrs.evolve(terms, kt=terms.kt.copy())
         for _ in range(100):
             expected = exposures * np.exp(terms.eta())
-            step = (
-                np.log(deaths.sum(axis=0) / expected.sum(axis=0))
-                * expected.sum(axis=0)
-                / (terms.bx[0] @ expected)
-            )
+            step = np.log(deaths.sum(axis=0) / expected.sum(axis=0)) * expected.sum(axis=0) / (terms.bx[0] @ expected)
             terms.kt[0] += step
             if np.nanmax(np.abs(step)) < 1e-10:
                 return terms

@@ -5,17 +5,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from revmort import (
-    Array,
-    MortalityFit,
-    MortalityModel,
-    Population,
-    RevmortError,
-    option,
-    to_hazard,
-    to_q,
-    warn,
-)
+from revmort import Array, MortalityFit, MortalityModel, Population, RevmortError, option, to_hazard, to_q, warn
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -24,9 +14,7 @@ class LifeTableFit(MortalityFit):
 
     def simulate(self, years: int, paths: int, rng: np.random.Generator) -> Array:
         q = to_q(self.population.rates[:, -1:])
-        return to_hazard(
-            np.where(q < 1, q * (1 - self.improvement[:, None]) ** np.arange(1, years + 1), 1.0)
-        )[None]
+        return to_hazard(np.where(q < 1, q * (1 - self.improvement[:, None]) ** np.arange(1, years + 1), 1.0))[None]
 
 
 @attrs.frozen(kw_only=True)
@@ -45,9 +33,7 @@ class LifeTable(MortalityModel):
         at_least=-0.2,
         at_most=0.2,
     )
-    year: int | None = option(
-        None, "The year whose table to use; or, for a table with no year, the year it describes."
-    )
+    year: int | None = option(None, "The year whose table to use; or, for a table with no year, the year it describes.")
 
     def fit(self, population: Population) -> LifeTableFit:
         if self.year is not None and not population.dated:

@@ -22,10 +22,7 @@ class LimitLeeCarter(Gapc):
 
     limit: MortalityData | None = data_option(read_mortality, None, "The limit life table, as a file.")
     limit_share: float = option(
-        0.5,
-        "With no table: the limit is this share of the last five years' mean rates.",
-        at_least=0,
-        at_most=0.9,
+        0.5, "With no table: the limit is this share of the last five years' mean rates.", at_least=0, at_most=0.9
     )
 
     def predictor(self, ages: Array) -> Predictor:
@@ -33,9 +30,7 @@ class LimitLeeCarter(Gapc):
 
     def floor(self, population: Population) -> Array:
         if self.method == "binomial":
-            raise RevmortError(
-                'the limit is added to a hazard, so there is no binomial form. Use method = "poisson".'
-            )
+            raise RevmortError('the limit is added to a hazard, so there is no binomial form. Use method = "poisson".')
         recent = population.rates[:, -5:]
         latest = np.nansum(recent, axis=1) / np.maximum(np.isfinite(recent).sum(axis=1), 1)
         if self.limit is None:

@@ -78,9 +78,7 @@ class Family:
             self.response = self.link(population.rates)
             usable = np.isfinite(self.response) & (to_q(population.rates) < 1)
             if lost := int((cells & ~usable).sum()):
-                warn(
-                    f"{lost} cell(s) with a rate of 0 or 1, or below the limit, have no logarithm and were left out."
-                )
+                warn(f"{lost} cell(s) with a rate of 0 or 1, or below the limit, have no logarithm and were left out.")
             cells = cells & usable
         self.cells = cells
         self.response = np.where(cells, self.response, 0.0)
@@ -89,10 +87,7 @@ class Family:
         ages, years = self.population.ages, cells.any(axis=0).sum()
         empty = (self.deaths > 0).sum(axis=1) < min(years, 5, cells.sum(axis=1).min())
         impossible = (self.deaths > self.exposures).any(axis=1) & self.logit
-        for bad, problem in (
-            (empty, "almost no deaths"),
-            (impossible, "more deaths than lives in some year"),
-        ):
+        for bad, problem in ((empty, "almost no deaths"), (impossible, "more deaths than lives in some year")):
             if bad.any():
                 age = ages[np.argmax(bad)]
                 raise RevmortError(
@@ -101,7 +96,8 @@ class Family:
         thin = self.deaths.sum(axis=1) < 5 * years
         if thin.any():
             warn(
-                f"Ages {ages[thin][0]} to {ages[thin][-1]} average under 5 deaths a year, so their rates are mostly noise."
+                f"Ages {ages[thin][0]} to {ages[thin][-1]} average under 5 deaths a year, so their "
+                "rates are mostly noise."
             )
 
     def link(self, hazards: Array) -> Array:
@@ -122,11 +118,7 @@ class Family:
         if self.logit:
             q = expit(eta)
             mean, rest = np.where(self.cells, e * q, 1.0), np.where(self.cells, e * (1 - q), 1.0)
-            return (
-                2 * float(np.sum(xlogy(d, d / mean) + xlogy(e - d, (e - d) / rest))),
-                d - e * q,
-                e * q * (1 - q),
-            )
+            return (2 * float(np.sum(xlogy(d, d / mean) + xlogy(e - d, (e - d) / rest))), d - e * q, e * q * (1 - q))
         excess = np.exp(eta)
         mean, share = e * (excess + self.floor), excess / (excess + self.floor)
         deviance = 2 * float(np.sum(xlogy(d, d / np.where(self.cells, mean, 1.0)) - d + mean))
@@ -142,7 +134,7 @@ class Fitter:
             "year": np.tile(np.arange(years), ages),
             "cohort": cohort_index(ages, years).ravel(),
         }
-        self.years_seen = family.cells.any(axis=0)
+        self.years_seen = np.asarray(family.cells.any(axis=0))
         self.cohorts_seen = np.bincount(self.axes["cohort"], family.cells.ravel()) > 0
         if self.years_seen.sum() < 3 or ages < 2:
             raise RevmortError(
@@ -150,9 +142,7 @@ class Fitter:
             )
         if not family.cells.any(axis=1).all():
             age = family.population.ages[np.argmin(family.cells.any(axis=1))]
-            raise RevmortError(
-                f"age {age} has no usable rates. Set ages = [first, last] to keep clear of it."
-            )
+            raise RevmortError(f"age {age} has no usable rates. Set ages = [first, last] to keep clear of it.")
         self.cohort_basis = self._cohort_basis()
 
     def _cohort_basis(self) -> Array | None:
@@ -172,8 +162,7 @@ class Fitter:
         ax = level if predictor.age else np.zeros(ages)
         rest = np.where(cells, self.family.response, level[:, None]) - ax[:, None]
         bx = np.array(
-            [np.zeros(ages) if isinstance(b, str) else np.broadcast_to(b, ages) for b in predictor.period],
-            float,
+            [np.zeros(ages) if isinstance(b, str) else np.broadcast_to(b, ages) for b in predictor.period], float
         )
         kt = np.linalg.lstsq(bx.T, rest, rcond=None)[0]
         if free := predictor.free:
@@ -208,7 +197,7 @@ class Fitter:
             row = []
             for others, other_axis, other_slope, other_basis in blocks:
                 index = self.axes[axis] * len(others) + self.axes[other_axis]
-                cross = np.bincount(
+                cross: np.ndarray = np.bincount(
                     index, information.ravel() * slope * other_slope, len(values) * len(others)
                 )
                 cross = cross.reshape(len(values), -1)
@@ -217,7 +206,7 @@ class Fitter:
             rows.append(row)
         matrix = np.block(rows)
         scale = 1 / np.sqrt(np.where(np.diag(matrix) > 0, np.diag(matrix), 1.0))
-        return np.concatenate(gradient) * scale, matrix * scale * scale[:, None], scale
+        return np.concatenate(gradient, dtype=float) * scale, matrix * scale * scale[:, None], scale
 
     def _moved(self, terms: Terms, step: Array) -> Terms:
         moved = Terms(terms.ax.copy(), terms.bx.copy(), terms.kt.copy(), terms.b0, terms.gc.copy())
@@ -238,18 +227,13 @@ class Fitter:
             gradient, matrix, scale = self._system(terms, score, information)
             while damping < 1e8:
                 try:
-                    step = cho_solve(
-                        cho_factor(matrix + damping * np.eye(len(matrix)), check_finite=False), gradient
-                    )
+                    step = cho_solve(cho_factor(matrix + damping * np.eye(len(matrix)), check_finite=False), gradient)
                 except (LinAlgError, ValueError):
                     damping *= 10
                     continue
                 trial = self._moved(terms, step * scale)
                 outcome = self.family.working(trial.eta())
-                if (
-                    damping < 1e-6
-                    and gradient @ step <= 1e-12 * deviance + 1e-20 + 1e-10 * self.family.counted
-                ):
+                if damping < 1e-6 and gradient @ step <= 1e-12 * deviance + 1e-20 + 1e-10 * self.family.counted:
                     return trial if outcome[0] <= deviance * (1 + 1e-9) else terms
                 if outcome[0] <= deviance * (1 + 1e-12):
                     terms, (deviance, score, information) = trial, outcome

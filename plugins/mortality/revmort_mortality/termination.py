@@ -16,9 +16,7 @@ _BY_YEAR = "One number, or by policy year from 1: `{ 1 = 0, 6 = 0.02 }`."
 def stepped(schedule: Schedule, at: np.ndarray) -> Array:
     """Each value holds from its key to the next; the first also holds before its key."""
     table = schedule if isinstance(schedule, dict) and schedule else {0: schedule or 0.0}
-    return np.array(list(table.values()), float)[
-        np.maximum(np.searchsorted(list(table), at, side="right") - 1, 0)
-    ]
+    return np.array(list(table.values()), float)[np.maximum(np.searchsorted(list(table), at, side="right") - 1, 0)]
 
 
 @attrs.frozen(kw_only=True)

@@ -26,9 +26,7 @@ class Trend:
     psi: Array | None = None
     parameters: dict[str, Any]
 
-    def simulate(
-        self, years: int, paths: int, rng: np.random.Generator, drift_uncertainty: bool = False
-    ) -> Array:
+    def simulate(self, years: int, paths: int, rng: np.random.Generator, drift_uncertainty: bool = False) -> Array:
         """(indices, years, paths)."""
         normals = rng.standard_normal((years + 1, len(self.mean), paths))
         shocks = np.moveaxis(square_root(self.covariance) @ normals[1:], 0, 1)
@@ -38,9 +36,7 @@ class Trend:
             lag = np.arange(years)[:, None] - np.arange(years)
             index = np.where(lag >= 0, self.psi[:, lag], 0.0) @ shocks
         if drift_uncertainty:
-            index += (square_root(self.drift_covariance) @ normals[0])[:, None] * np.arange(1, years + 1)[
-                :, None
-            ]
+            index += (square_root(self.drift_covariance) @ normals[0])[:, None] * np.arange(1, years + 1)[:, None]
         return index + self.mean[:, :years, None]
 
 
@@ -66,12 +62,11 @@ def arima(kt: Array, window: np.ndarray, order: tuple[int, int, int] | None) -> 
     from statsmodels.tsa.arima_process import arma2ma
 
     orders = [order] if order else [(p, 1, q) for p, q in itertools.product(range(3), repeat=2)]
-    means, psis, residuals, sigmas, drift_errors, described = [], [], [], [], [], {}
+    means, psis, residuals, sigmas, drift_errors = [], [], [], [], []
+    described: dict[str, Any] = {}
     for i, index in enumerate(kt):
         scale = float(np.nanstd(np.diff(index))) or 1.0
-        results = [
-            r for o in orders if (r := _fit(index[window] / scale, o, choosing=order is None)) is not None
-        ]
+        results = [r for o in orders if (r := _fit(index[window] / scale, o, choosing=order is None)) is not None]
         if not results:
             raise RevmortError(
                 'the ARIMA fit did not converge. Try a smaller order, more years, or forecast = "random-walk".'
@@ -88,19 +83,13 @@ def arima(kt: Array, window: np.ndarray, order: tuple[int, int, int] | None) -> 
         residuals.append(np.nan_to_num(best.resid[2:]))
         sigmas.append(sigma)
         # The error of a mean of `used` correlated steps.
-        drift_errors.append(
-            sigma * best.polynomial_ma.sum() / best.polynomial_ar.sum() / np.sqrt(used) * (d == 1)
-        )
+        drift_errors.append(sigma * best.polynomial_ma.sum() / best.polynomial_ar.sum() / np.sqrt(used) * (d == 1))
         names = {"x1": "drift", "const": "mean"}
-        found = {
-            names.get(k, k.replace(".L", "")): v * (scale if k in names else 1) for k, v in named.items()
-        }
+        found = {names.get(k, k.replace(".L", "")): v * (scale if k in names else 1) for k, v in named.items()}
         found |= {"order": list(best.model.order), "sigma": sigma}
         described |= {name + (f"_{i + 1}" if len(kt) > 1 else ""): value for name, value in found.items()}
         if d > 1:
-            warn(
-                "An ARIMA model with d = 2 follows the latest slope for ever, and its range widens very fast."
-            )
+            warn("An ARIMA model with d = 2 follows the latest slope for ever, and its range widens very fast.")
     correlation = np.nan_to_num(np.atleast_2d(np.corrcoef(residuals)))
     return Trend(
         mean=np.array(means),

@@ -43,7 +43,8 @@ class WillsSherris(MortalityModel):
         bad = ~np.isfinite(log_rates) & population.observed.any(axis=0)
         for row, column in np.argwhere(bad)[:1]:
             raise RevmortError(
-                f"age {ages[row]} in {population.years[column]} has a zero or missing rate, and this model steps through "
+                f"age {ages[row]} in {population.years[column]} has a zero or missing rate, and "
+                "this model steps through "
                 "every cell. Set ages = [first, last] or exclude_years to keep clear of it."
             )
         steps = np.vstack([np.diff(log_rates[:1]), log_rates[1:, 1:] - log_rates[:-1, :-1]])
@@ -62,7 +63,8 @@ class WillsSherris(MortalityModel):
             deaths = population.counts()[0][population.observed]
             if (noise := 2 * np.mean(1 / deaths) / sigma**2) > 0.5:
                 warn(
-                    f"Sampling noise in the death counts explains about {min(noise, 1):.0%} of sigma^2, so longevity risk is overstated."
+                    f"Sampling noise in the death counts explains about {min(noise, 1):.0%} of sigma^2, so "
+                    "longevity risk is overstated."
                 )
         fitted = population.rates.copy()
         fitted[1:, 1:] = np.exp(log_rates[:-1, :-1] + drift[1:, None])
