@@ -33,7 +33,7 @@ class Closure:
         usable = ages[(latest < CERTAIN) & (ages < self.closing_age)]
         top = int(usable[-1]) if len(usable) else int(ages[-1])
         best = self._best(ages, latest, top) if self.join == "best" else None
-        join = self.join if isinstance(self.join, int) else best or int(ages[-1]) + 1
+        join = self.join if isinstance(self.join, int) else best or min(int(ages[-1]) + 1, self.closing_age)
         first = self.fit_from if self.fit_from is not None else best or max(int(ages[0]), top - 9)
         if not ages[0] <= first <= top or not ages[0] < join <= ages[-1] + 1:
             raise RevmortError(
@@ -44,7 +44,8 @@ class Closure:
         if self.method == "binomial":
             deaths, exposures = population.counts()
             weights = (exposures + deaths / 2)[first - ages[0] : top + 1 - ages[0], -1]
-        return ClosurePlan(self, np.arange(first, top + 1), join, weights, bool(latest[-1] >= CERTAIN))
+        certain = bool(latest[-1] >= CERTAIN and ages[-1] < self.closing_age)
+        return ClosurePlan(self, np.arange(first, top + 1), join, weights, certain)
 
     def _best(self, ages: np.ndarray, latest: Array, top: int) -> int:
         scores = {}

@@ -16,8 +16,8 @@ compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"
 def survival(hazard: Array, offset: float, per_year: int, steps: int) -> Array:
     """From hazards (years of age, paths), starting `offset` into the first year. No one outlives `steps`."""
     paths = hazard.shape[1]
-    alive = np.zeros((steps + 1, paths))
-    alive[0] = 1.0
+    alive = np.empty((steps + 1, paths))
+    alive[0], alive[steps] = 1.0, 0.0
     factor, factor_year = np.empty(paths), -1
     for t in range(steps - 1):
         start, end = offset + t / per_year, offset + (t + 1) / per_year

@@ -83,7 +83,7 @@ class Paths:
             hazards = [self._hazards[int(life.age), life.sex] for life in borrower.lives]
             in_force = Exits.of(model, hazards, borrower, grid, self.count).in_force
             return self.by_step(np.pad(in_force, ((0, 0), (0, 1))), grid.steps + 1)
-        alive = self._life(age, sex)
+        alive = (self._life if sex2 else self._survival)(age, sex)
         if sex2:
             short, alive = sorted((alive, self._life(age2, sex2)), key=len)
             alive = alive.copy()

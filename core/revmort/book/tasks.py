@@ -74,9 +74,7 @@ def _add_loan(legs: Legs, position: int, rows: slice, totals: Totals) -> None:
     if "repayment" not in values:
         totals.path("repayment")[rows] += received
     totals.path("crossover")[rows] += legs.crossover()
-    totals.path("loss")[rows] += (
-        legs.by_path(*legs.outcomes(), "net") if "deflator" in case.scenarios else -values["net"]
-    )
+    totals.path("loss")[rows] += legs.value("loss") if "deflator" in case.scenarios else -values["net"]
     for name in legs.names:
         totals.add_steps(name, legs.by_step(name), case.delay if name in flows.on_exit else 0)
     balance = legs.shaped(0.0 if flows.balance is None else flows.balance, "balance")

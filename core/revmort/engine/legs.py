@@ -22,8 +22,10 @@ class Legs:
         if not isinstance(flows, Cashflows):
             raise PluginError(f"{self.who}: cashflows() returned {type(flows).__name__}. It must return Cashflows.")
         self.names = [*flows.in_force, *flows.on_exit]
-        if len({*self.names, "net"}) <= len(self.names) or not flows.net.keys() <= set(self.names):
-            raise PluginError(f"{self.who}: legs need distinct names, other than 'net', and `net` may name only legs.")
+        if len({*self.names, "net", "loss"}) < len(self.names) + 2 or not flows.net.keys() <= set(self.names):
+            raise PluginError(
+                f"{self.who}: legs need distinct names, other than 'net' and 'loss', and `net` may name only legs."
+            )
 
     def shaped(self, leg: Leg, name: str) -> Array:
         """Any leg as (paths or 1, steps)."""
@@ -56,7 +58,11 @@ class Legs:
         return np.broadcast_to(total, self.case.paths)
 
     def value(self, name: str) -> Array:
-        """Each path's present value of a leg, or of the net result."""
+        """Each path's present value of a leg, of the `net` result, or of the `loss`."""
+        if name == "loss":
+            # A deflator prices; the odds of a loss are real-world ones, at the short rate.
+            deflated = "deflator" in self.case.scenarios
+            return self.by_path(*self.outcomes(), "net") if deflated else 0.0 - self.value("net")
         if name == "net":
             return sum((sign * self.value(leg) for leg, sign in self.flows.net.items()), np.zeros(self.case.paths))
         weight = self.case.in_force_weight if name in self.flows.in_force else self.case.exit_weight

@@ -98,7 +98,7 @@ class Projection:
         """Hazards (paths or 1, cells) at these ages and calendar years, none of them after `until`."""
         closure = self.model.closure
         table = self.fit.population.ages
-        if closure.join is None and not closure.smooth and ages.max() <= table[-1]:
+        if closure.join is None and not closure.smooth and ages.max() <= min(table[-1], closure.closing_age - 1):
             hazards = self._modelled(ages, years, until, paths, rng)
         else:
             latest = np.where(np.isfinite(self.past[:, -1]), self.past[:, -1], 0.0)

@@ -132,7 +132,7 @@ def value_cell(
         basis=cell.market.basis,
         estimates=estimates,
         contract=contract,
-        paths=pd.DataFrame(tally.values | {"loss": tally.losses}).rename_axis("path"),
+        paths=pd.DataFrame(tally.values).rename_axis("path"),
         cashflows=cashflow_table(tally.steps, tally.on_exit, cell.grid, delay, cell.sampling.paths),
         exits=exits,
         shares={what: count / total for what, (count, total) in add_shares(tally.shares).items()},
@@ -208,7 +208,7 @@ class _Tally:
         self.steps: dict[str, Any] = defaultdict(float)
         self.exits: dict[str, Any] = defaultdict(float)
         self.shares = []
-        values, extras, losses = defaultdict(list), defaultdict(list), []
+        values, extras = defaultdict(list), defaultdict(list)
         for block in blocks:
             legs = Legs(contract, case := cell.case(block, delay))
             for name in legs.names:
@@ -217,8 +217,7 @@ class _Tally:
             values["net"].append(net)
             if legs.amount("shortfall").min() < 0:
                 raise PluginError(f"{legs.who}: its shortfall is negative on some paths. Use case.shortfall().")
-            # A deflator prices; the odds of a loss are real-world ones, at the short rate.
-            losses.append(legs.by_path(*legs.outcomes(), "net") if "deflator" in case.scenarios else 0.0 - net)
+            values["loss"].append(legs.value("loss") if "deflator" in case.scenarios else 0.0 - net)
             extras["payment"].append(legs.payment())
             extras["crossover"].append(legs.crossover())
             if by_year:
@@ -230,14 +229,13 @@ class _Tally:
         self.premium, self.on_exit = legs.flows.premium, set(legs.flows.on_exit)
         self.values = {name: np.concatenate(parts) for name, parts in values.items()}
         self.extras = {name: np.concatenate(parts) for name, parts in extras.items()}
-        self.losses = np.concatenate(losses)
 
     def estimates(self) -> dict[str, Estimate]:
         sample = self.cell.sampling.sample(self.blocks)
 
         def tail(level: float) -> tuple[Estimate, Estimate]:
             if self.how.risk == "pool":
-                return sample.tail(self.losses, level)
+                return sample.tail(self.values["loss"], level)
             return sample.weighted_tail(
                 lambda: (Legs(self.contract, self.cell.case(block, self.delay)).outcomes() for block in self.blocks),
                 level,

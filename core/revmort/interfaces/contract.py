@@ -105,7 +105,7 @@ class Contract(Model):
         return self
 
     def figures(self, values: Mapping[str, Array], sample: "Sample") -> Mapping[str, "Estimate | float"]:
-        """Extra results, from each path's present value of each leg and of `net`."""
+        """Extra results, from each path's present value of each leg, of `net`, and of `loss` at the short rate."""
         return {}
 
     def schedule(self) -> pd.DataFrame | None:

@@ -72,8 +72,10 @@ class LifeAnnuity(OnAHouse):
                     "recalculate",
                     "it sizes the income itself, from the contract's start. Remove `income` and years_in_force.",
                 )
-            if self.indexation == "cpi" and self.assumed_inflation is None:
-                raise OptionError("assumed_inflation", "a recalculated annuity that follows CPI needs it. Give a rate.")
+            if self.indexation == "cpi":
+                raise OptionError(
+                    "recalculate", "it sets each year's income, so CPI cannot. Give `indexation` as the rate expected."
+                )
             return with_terms(self, expected_in_force=pricer.expect(lambda case: case.in_force)[None])
         if self.income is not None:
             return self
@@ -110,7 +112,7 @@ class LifeAnnuity(OnAHouse):
         grid, m = case.grid, case.grid.steps_per_year
         assert self.expected_in_force is not None
         steps = grid.steps if self.years is None else min(grid.steps, self.years * m)
-        growth = self.assumed_inflation if isinstance(self.indexation, str) else self.indexation
+        assert not isinstance(self.indexation, str)
         times = grid.times[: steps + 1]
         first_curve = case.scenarios.bond_prices(0, times)
         level = np.zeros((case.paths, grid.steps))
@@ -125,7 +127,7 @@ class LifeAnnuity(OnAHouse):
             alive = np.pad(table / np.maximum(table[:, :1], 1e-300), ((0, 0), (0, 1)))[:, : left + 1]
             over_step = np.pad(curve[:, 1:] / curve[:, :-1], ((0, 0), (0, 1)))
             due = _instalments(alive, over_step, m, self.payments_per_year) * curve
-            annuity = np.sum((due * alive)[:, :left] * np.exp((growth or 0.0) * (np.arange(left) // m)), axis=1)
+            annuity = np.sum((due * alive)[:, :left] * np.exp(self.indexation * (np.arange(left) // m)), axis=1)
             house = case.house[:, now] if "house" in self.recalculate else case.borrower.house_value
             # A fall in the house can use the capital up. Payments then stop; nothing is asked back.
             capital = np.maximum(self.share * house * accumulation - paid, 0)
@@ -187,6 +189,11 @@ class TermReverseMortgage(LifeAnnuity, Loan):
 
     def cashflows(self, case: Case) -> Cashflows:
         level, payments = self.annuity(case)
-        return attrs.evolve(
-            self.lending(case, payments), payment=float(level[:, 0].mean()), income=level * case.grid.dt
-        )
+        m, growth = case.grid.steps_per_year, self.growth(case, self.charged)
+        # Instalments inside a step are owed in full by those who outlast it, and in part by those who leave in it.
+        over_step = case.at_start(growth) / case.at_end(growth)
+        owed = level * _instalments(np.ones((1, case.grid.steps)), over_step, m, self.payments_per_year)
+        missed = owed - level * _instalments(case.in_force, over_step, m, self.payments_per_year)
+        unpaid = missed * case.in_force / np.maximum(case.exit_probability, 1e-9 * case.in_force + 1e-300)
+        flows = self.lending(case, payments, (owed, unpaid) if m % self.payments_per_year else None)
+        return attrs.evolve(flows, payment=float(level[:, 0].mean()), income=level * case.grid.dt)

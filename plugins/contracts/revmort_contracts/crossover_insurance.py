@@ -17,6 +17,7 @@ from revmort import (
     Sample,
     option,
     rate_option,
+    warn,
     with_terms,
 )
 from revmort_contracts.loan import HIGHEST_PREMIUM, LTV_HELP, Accruing, at_outset, ltv_at
@@ -60,17 +61,23 @@ class CrossoverInsurance(Accruing):
             return pricer.find(self, "premium", {"net": 1}, between=(0, HIGHEST_PREMIUM), otherwise=failure)
         if self.premium != "solvent":
             return self
-        values = pricer.values(with_terms(self, premium=0.0), "net", "insured_balance")
+        # Premiums are paid in cash, so each path's loss is linear in the rate.
+        without, with_one = (pricer.values(with_terms(self, premium=p), "loss")["loss"] for p in (0.0, 1.0))
         with np.errstate(divide="ignore", invalid="ignore"):
-            needed = np.where(values["net"] < 0, -values["net"] / values["insured_balance"], 0.0)
+            needed = np.where(without > 0, without / (without - with_one), 0.0)
         premium = pricer.sample.quantile(np.minimum(needed, 1.0), self.target_solvency)
         if premium.value > HIGHEST_PREMIUM:
             raise RevmortError("no premium reaches target_solvency. Lower it or `ltv`, or hold `capital` instead.")
-        return pricer.settle(self, "premium", attrs.evolve(premium, value=premium.value * (1 + 1e-12)))
+        return pricer.settle(self, "premium", attrs.evolve(premium, value=premium.value * (1 + 1e-10)))
 
     def cashflows(self, case: Case) -> Cashflows:
         borrower = case.borrower
         new = borrower.balance is None
+        if case.diversified and "house_variance" in case.scenarios:
+            warn(
+                "Assignment depends on the path of the single house, so each path draws one house for the whole pool. "
+                "Expected values hold; solvency, capital, VaR and CVaR overstate the risk of a pool of many houses."
+            )
         loan = (
             ltv_at(self.ltv, borrower.youngest) * borrower.house_value if borrower.balance is None else borrower.balance
         )
@@ -83,7 +90,6 @@ class CrossoverInsurance(Accruing):
             in_force={
                 "premium": running * insured + at_outset(case, self.upfront_premium * loan * new),
                 "purchase": np.diff(assigned, prepend=False) * balance,
-                "insured_balance": insured,
             },
             on_exit={
                 "houses": assigned * (1 - self.sale_cost) * case.at_exit(case.house),
@@ -98,8 +104,8 @@ class CrossoverInsurance(Accruing):
         )
 
     def figures(self, values: Mapping[str, Array], sample: Sample) -> dict[str, Estimate | float]:
-        solvent = values["net"] >= 0
-        capital = sample.quantile(np.maximum(-values["net"], 0), self.target_solvency)
+        solvent = values["loss"] <= 0
+        capital = sample.quantile(np.maximum(values["loss"], 0), self.target_solvency)
         return {
             "solvency": sample.mean(solvent.astype(float)),
             "capital": capital,

@@ -22,6 +22,7 @@ from revmort import (
     option,
     read_matrix,
     solved_field,
+    warn,
     with_terms,
 )
 from revmort_contracts.loan import Accruing, at_outset, within
@@ -79,9 +80,14 @@ class Hecm(Accruing):
         if self.table is not None:
             sized = with_terms(sized, factor=_look_up(self.table, borrower.youngest, self.expected_rate))
         elif self.factor is None:
-            drawn = with_terms(sized, plan="lump-sum", rate=None, margin=None, rate_cap=None)
+            # Like HUD's, the factor belongs to an age and a rate, whatever the house is worth.
+            drawn = with_terms(
+                sized, plan="lump-sum", rate=None, margin=None, rate_cap=None, max_claim=None, closing_costs=0.0
+            )
             found = pricer.find(drawn, "factor", {"net": -1}, between=(0.001, 1), otherwise=1.0)
             sized = with_terms(sized, factor=found.factor)
+            if found.factor == 1:
+                warn("Under these models the premiums cover a loan of the whole house, so the factor is capped at 1.")
         if sized.net_limit <= 0:
             raise RevmortError(
                 "the premium and closing costs use up the principal limit. Lower closing_costs or expected_rate."

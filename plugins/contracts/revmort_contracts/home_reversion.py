@@ -6,7 +6,19 @@ from typing import ClassVar, Self
 import attrs
 import numpy as np
 
-from revmort import Array, Case, Cashflows, Estimate, Pricer, RevmortError, Sample, option, rate_option, with_terms
+from revmort import (
+    Array,
+    Case,
+    Cashflows,
+    Estimate,
+    Pricer,
+    RevmortError,
+    Sample,
+    option,
+    rate_option,
+    warn,
+    with_terms,
+)
 from revmort_contracts.loan import OnAHouse, at_outset
 
 
@@ -52,6 +64,8 @@ class HomeReversion(OnAHouse):
                 "the lease for life is worth more than the house. "
                 "Lower rental_yield or house growth, or give `lump_sum`."
             )
+        if self.rental_yield is None and found.lump_sum > value * (1 - 1e-9):
+            warn("The generator's rental yield is 0, so the lease for life is valued at nothing. Give `rental_yield`.")
         return found
 
     def cashflows(self, case: Case) -> Cashflows:

@@ -92,7 +92,8 @@ class Ico(OnAHouse):
             return float(d[n + 1 :].sum() + 11 / 24 * d[n : n + 1].sum())
 
         expenses, v = self.expenses * house, math.exp(-self.actuarial_rate)
-        interest_cover = 12 * house * (i ** (1 / 12) - 1) * deferred(v)
+        cover_rate = 12 * (i ** (1 / 12) - 1) * deferred(v)
+        interest_cover = cover_rate * house
         certain = float(np.sum(i ** (-np.arange(1, 13) / 12)) * np.sum((r / i) ** np.arange(n)))
         later = 12 * deferred(r * v) * (r ** (n - 1) if self.formula == "printed" else 1)
         monthly = ((house + expenses) / i**n - expenses - interest_cover) / (certain + later)
@@ -106,6 +107,9 @@ class Ico(OnAHouse):
         if limits[binding] < monthly:
             warn(f"{binding} cuts the first monthly income from {monthly:,.2f} to {limits[binding]:,.2f}.")
             monthly = max(limits[binding], 0.0)
+            # The debt at year n, less expenses, then falls short of the house, and there is less interest to insure.
+            debt = (monthly * (certain + later) + expenses) * i**n - expenses
+            interest_cover = cover_rate * debt / (1 - cover_rate * i**n)
         return Terms(expectancy, n, monthly, expenses, interest_cover + monthly * later)
 
     def cashflows(self, case: Case) -> Cashflows:

@@ -36,8 +36,10 @@ class IncomeStream(Loan):
         if self.income is not None:
             return self
         borrower = pricer.borrower
+        if borrower.balance is not None:
+            raise RevmortError("an income already in payment cannot be sized again. Give its `income`.")
         total = ltv_at(self.ltv, borrower.youngest) * borrower.house_value
-        if borrower.balance is None and self.initial_advance * borrower.house_value > total:
+        if self.initial_advance * borrower.house_value > total:
             raise OptionError("initial_advance", "it is more than `ltv`, which includes it. Lower it, or raise `ltv`.")
         return pricer.find(
             self,

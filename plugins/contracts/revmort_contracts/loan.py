@@ -144,13 +144,21 @@ class Loan(Accruing):
     def cashflows(self, case: Case) -> Cashflows:
         return self.lending(case, self.advances(case))
 
-    def lending(self, case: Case, advances: Array) -> Cashflows:
+    def lending(self, case: Case, advances: Array, instalments: tuple[Array, Array] | None = None) -> Cashflows:
+        """For advances inside a step, `instalments` is what they add to the debt, and what an exit leaves unpaid."""
         existing = case.borrower.balance
         lent = with_opening(case, advances, existing or 0.0)
-        added = with_opening(case, lent, self.upfront_fee if existing is None else 0.0)
+        added = with_opening(
+            case,
+            advances if instalments is None else instalments[0],
+            self.upfront_fee if existing is None else existing,
+        )
         if self.annual_fee:
             added = by_step(case, added) + self.annual_fee * case.grid.dt
-        balance, debt = self.roll_up(case, added, self.growth(case, self.charged))
+        growth = self.growth(case, self.charged)
+        balance, debt = self.roll_up(case, added, growth)
+        if instalments is not None:
+            debt = debt - instalments[1] * self.settling(case, growth) / case.at_start(growth)
         shortfall = functools.cache(lambda: case.shortfall(debt, self.sale_cost))
 
         def funding() -> Array:

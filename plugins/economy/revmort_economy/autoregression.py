@@ -48,12 +48,15 @@ class Process:
     def mean(self) -> Array:
         return np.linalg.solve(self.pull, self.intercept)
 
-    def run(self, shocks: Array) -> Array:
-        """y (lags + steps, variables, paths), oldest first, from shocks (steps, variables, paths)."""
+    def run(self, shocks: Array, past: Array | None = None) -> Array:
+        """y (lags + steps, variables, paths), oldest first, from shocks (steps, variables, paths).
+
+        It starts from `state`, or from the end of an earlier run.
+        """
         steps, k, paths = shocks.shape
         p = self.lags
         y = np.empty((p + steps, k, paths))
-        y[:p] = self.state.reshape(p, k)[::-1, :, None]
+        y[:p] = self.state.reshape(p, k)[::-1, :, None] if past is None else past[-p:]
         np.add(shocks, self.intercept[:, None], out=y[p:])
         oldest_first = np.hstack(list(self.by_lag[::-1]))
         for t in range(steps):

@@ -13,6 +13,10 @@ from revmort_economy.shocks import Normal, Shocks
 if TYPE_CHECKING:
     from revmort_economy.var import Var
 
+Series = dict[str, Array]
+#: Steps drawn at a time, which keeps the work in the processor's cache. Changing it changes t-copula results.
+_PART = 16
+
 
 @attrs.frozen(kw_only=True)
 class Variable:
@@ -40,64 +44,77 @@ class VarFit(EconomyFit):
             return self._priced(self.pricing, grid, paths, rng)
         floor, shares = self.model.floor, {}
         if floor is not None and self.model.floor_method == "discard":
-            y, drawn, low = self._above(floor, grid, paths, rng)
+            series, drawn, low = self._above(floor, grid, paths, rng)
             shares["discarded for a rate below the floor"] = (low, drawn)
         else:
-            y = self.process.run(self.shocks.draw(grid.steps, paths, rng))
-        series = {v.name: self._series(v, y) for v in self.variables}
+            series = self._draw(grid.steps, paths, rng)
         if floor is not None and self.model.floor_method == "clip":
-            shares["clipped at the floor on rates"] = (int(self._breaches(floor, y).sum()), paths)
-            series |= {v.name: np.maximum(series[v.name], floor) for v in self._floored}
-        return Scenarios(grid, self._finish(series), shares=shares)
+            shares["clipped at the floor on rates"] = (int(self._breaches(floor, series).sum()), paths)
+            series |= {name: np.maximum(series[name], floor) for name in self._floored}
+        return Scenarios(grid, self._with_derived(series), shares=shares)
+
+    def _draw(self, steps: int, paths: int, rng: np.random.Generator) -> Series:
+        p, k = self.process.lags, self.process.size
+        y, part = [np.empty((paths, steps + 1)) for _ in range(k)], None
+        for first in range(0, steps, _PART):
+            part = self.process.run(self.shocks.draw(min(_PART, steps - first), paths, rng), part)
+            for i, values in enumerate(y):
+                values[:, first : first + _PART + 1] = part[p - 1 :, i].T
+        return self._undone(y)
 
     @property
-    def _floored(self) -> list[Variable]:
-        return [v for v in self.variables if v.is_rate and v.name.endswith("rate")]
+    def _floored(self) -> list[str]:
+        return [v.name for v in self.variables if v.is_rate and v.name.endswith("rate")]
 
-    def _breaches(self, floor: float, y: Array) -> np.ndarray:
-        return np.any([self._series(v, y).min(axis=0) < floor for v in self._floored], axis=0)
+    def _breaches(self, floor: float, series: Series) -> np.ndarray:
+        return np.any([series[name].min(axis=1) < floor for name in self._floored], axis=0)
 
-    def _above(self, floor: float, grid: Grid, paths: int, rng: np.random.Generator) -> tuple[Array, int, int]:
+    def _above(self, floor: float, grid: Grid, paths: int, rng: np.random.Generator) -> tuple[Series, int, int]:
         """Paths that stay above the floor, with how many were drawn and how many fell below."""
         # Discarding breaks antithetic pairs, so a mirror gets an independent stream and the errors stay honest.
         own = np.random.default_rng(rng.standard_normal(2).view(np.uint64))
         kept, drawn, count = [], 0, 0
         while count < paths:
-            y = self.process.run(self.shocks.draw(grid.steps, 500, own))
-            kept.append(y[:, :, ~self._breaches(floor, y)])
-            drawn, count = drawn + 500, count + kept[-1].shape[2]
+            series = self._draw(grid.steps, 500, own)
+            above = ~self._breaches(floor, series)
+            kept.append({name: values[above] for name, values in series.items()})
+            drawn, count = drawn + 500, count + int(above.sum())
             if drawn >= 5000 and count < drawn / 100:
                 raise RevmortError('over 99% of paths fall below the floor. Lower it, or use floor_method = "clip".')
-        return np.concatenate(kept, axis=2)[:, :, :paths], drawn, drawn - count
+        return {name: np.concatenate([part[name] for part in kept])[:paths] for name in series}, drawn, drawn - count
 
-    def _series(self, variable: Variable, y: Array) -> Array:
-        """(steps + 1, paths)."""
-        names = [v.name for v in self.variables]
-        values = y[self.process.lags - 1 :, names.index(variable.name)]
-        if variable.transform != "level":
-            values = values + y[self.process.lags - 1 :, names.index("cpi")] if variable.real else values.copy()
-            values[0] = 0
-            for t in range(2, len(values)):
-                values[t] += values[t - 1]
-            values = variable.level + values if variable.transform == "difference" else variable.level * np.exp(values)
-        return np.log1p(np.maximum(values, -0.99)) if variable.quoted else values
+    def _undone(self, y: list[Array]) -> Series:
+        """Undo the transforms, in place, on an array (paths, steps + 1) for each variable."""
+        series = {v.name: values for v, values in zip(self.variables, y, strict=True)}
+        for name in (v.name for v in self.variables if v.real):
+            series[name] += series["cpi"]
+        for v, values in zip(self.variables, y, strict=True):
+            if v.transform != "level":
+                values[:, 0] = v.level if v.transform == "difference" else 0.0
+                np.cumsum(values, axis=1, out=values)
+            if v.transform == "log-growth":
+                np.exp(values, out=values)
+                values *= v.level
+            if v.quoted:
+                np.log1p(np.maximum(values, -0.99), out=values)
+        return series
 
-    def _finish(self, series: dict[str, Array]) -> dict[str, Array]:
+    def _with_derived(self, series: Series) -> Series:
         for name, derived in self.model.derived.items():
             series[name] = sum((series[part] for part in derived.parts), np.array(derived.spread))
-        return {name: values.T for name, values in series.items()}
+        return series
 
     def _priced(self, pricing: Pricing, grid: Grid, paths: int, rng: np.random.Generator) -> Scenarios:
         assert isinstance(self.shocks, Normal) and self.model.deflator is not None
         normals = rng.standard_normal((grid.steps, self.process.size, paths))
         real_world = self.model.deflator.measure == "real-world"
         y = (self.process if real_world else pricing.neutral).run(self.shocks.root @ normals)
-        series = {v.name: self._series(v, y) for v in self.variables}
-        series.setdefault("rental_yield", np.full((grid.steps + 1, 1), self.model.deflator.rental_yield or 0.0))
+        series = self._undone([values.copy() for values in y[self.process.lags - 1 :].transpose(1, 2, 0)])
+        series.setdefault("rental_yield", np.full((1, grid.steps + 1), self.model.deflator.rental_yield or 0.0))
         if real_world:
-            series["deflator"] = pricing.deflators(self.process.states(y), normals, series["short_rate"])
+            series["deflator"] = pricing.deflators(self.process.states(y), normals, series["short_rate"].T).T
 
         def curve(step: int, maturities: Array) -> Array:
             return pricing.bond_prices(self.process.states(y[step : step + self.process.lags])[0], maturities)
 
-        return Scenarios(grid, self._finish(series), curve)
+        return Scenarios(grid, self._with_derived(series), curve)

@@ -39,16 +39,20 @@ class VarxFit(EconomyFit):
     shocks: Normal
     #: A single house's log variance about its index: at once, and for each year.
     own_variance: tuple[float, float] | None
+    base_model: EconomicScenarioGenerator
 
     def simulate(self, grid: Grid, paths: int, rng: np.random.Generator) -> Scenarios:
         scenarios = self.base.simulate(grid, paths, rng)
-        growth = np.diff(np.log(scenarios["house_price"])).T[:, None]
+        # The base's stress and drag fall on every region alike; they are not growth for a region to respond to.
+        fall, drag = self.base_model.house_price_fall, self.base_model.maintenance_drag
+        alike = np.where(grid.times > 0, 1 - fall, 1.0) * (1 - drag) ** grid.times
+        growth = np.diff(np.log(scenarios["house_price"] / alike)).T[:, None]
         regional = self.process.run(
             self.shocks.draw(grid.steps, paths, rng.spawn(1)[0]) + self.exposure[:, None] * growth
         )
         regional[0] = 0
         levels = np.exp(np.cumsum(regional, axis=0))
-        series = scenarios.series | {f"house_price:{name}": levels[:, i].T for i, name in enumerate(self.names)}
+        series = scenarios.series | {f"house_price:{name}": levels[:, i].T * alike for i, name in enumerate(self.names)}
         if self.own_variance is not None:
             series["house_variance"] = (
                 series.get("house_variance", 0.0)
@@ -133,6 +137,8 @@ class Varx(EconomicScenarioGenerator):
                 Process(-np.diag(covariance) / 2, 0 * process.coefficients, process.state),
                 np.ones(process.size),
             )
+        elif (years := len(both) / history.steps_per_year) < 20:
+            warn(f"Each region's drift is fitted to {years:.0f} years of data, and projected for the life of the loan.")
         single = self.hybrid is not None and self.single_house
         return VarxFit(
             provides=base.provides | {f"house_price:{name}" for name in levels},
@@ -143,6 +149,7 @@ class Varx(EconomicScenarioGenerator):
             parameters=parameters,
             diagnostics={"regions": table},
             base=base,
+            base_model=self.base,
             names=list(levels),
             process=process,
             exposure=exposure,
@@ -193,4 +200,22 @@ class Varx(EconomicScenarioGenerator):
                 f"the regional model is explosive (root {process.largest_root:.3f}). "
                 "Turn cross_lags off, or use `only`."
             )
+        if self.hybrid is not None:
+            residuals *= np.sqrt([_lasting_share(column) for column in residuals.T])
         return process, beta[:, 1], residuals.T @ residuals / (len(residuals) - size)
+
+
+def _lasting_share(shocks: Array) -> float:
+    """The share of the shocks' variance that builds up over time.
+
+    An index made from a sample of sales also has noise, which is gone by the next step. Noise sets the level of
+    the squared change over h steps, and lasting shocks its slope in h.
+    """
+    from scipy.optimize import nnls
+
+    n, level = len(shocks), np.append(0, np.cumsum(shocks))
+    spans = np.arange(1, max(n // 4, 4) + 1)
+    squares = np.array([np.mean((level[h:] - level[:-h]) ** 2) for h in spans])
+    # The fitted drift has taken up a share h / n of the lasting change.
+    slope = nnls(np.column_stack([np.ones(len(spans)), spans * (1 - spans / n)]), squares)[0][1]
+    return float(min(slope / max(squares[0], 1e-300), 1.0))

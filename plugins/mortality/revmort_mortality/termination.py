@@ -9,14 +9,14 @@ from revmort import Array, TerminationModel, option, to_hazard, to_q
 
 Schedule = float | dict[int, float]
 
-_BY_AGE = "One number, or `{ 65 = 1.3, 94 = 1 }`, each holding from its age until the next."
-_BY_YEAR = "One number, or by policy year from 1: `{ 1 = 0, 6 = 0.02 }`."
+_BY_AGE = "One number, or `{ 65 = 1.3, 94 = 1 }`, each holding from its age until the next. Younger ages take 1."
+_BY_YEAR = "One number, or by policy year from 1: `{ 6 = 0.02 }` is nothing until year 6."
 
 
-def stepped(schedule: Schedule, at: np.ndarray) -> Array:
-    """Each value holds from its key to the next; the first also holds before its key."""
-    table = schedule if isinstance(schedule, dict) and schedule else {0: schedule or 0.0}
-    return np.array(list(table.values()), float)[np.maximum(np.searchsorted(list(table), at, side="right") - 1, 0)]
+def stepped(schedule: Schedule, at: np.ndarray, before: float = 0.0) -> Array:
+    """Each value holds from its key to the next, and `before` until the first."""
+    table = schedule if isinstance(schedule, dict) else {0: schedule}
+    return np.array([before, *table.values()], float)[np.searchsorted(list(table), at, side="right")]
 
 
 @attrs.frozen(kw_only=True)
@@ -33,7 +33,7 @@ class MortalityMultiple(TerminationModel):
     applies_to: Literal["hazard", "q"] = option("hazard", "What is multiplied.")
 
     def decrements(self, hazard: Array, ages: np.ndarray) -> dict[str, Array]:
-        multiple = stepped(self.multiple or 1.0, ages)
+        multiple = stepped(self.multiple, ages, before=1.0)
         if self.applies_to == "hazard":
             return {"death": multiple * hazard}
         q = to_q(hazard)
@@ -70,7 +70,7 @@ class MultiCause(TerminationModel):
         return cls(at_home=0.9, care={65: 0.1, 85: 0.3}, prepayment={1: 0.0, 3: 0.01}, refinancing=0.005)
 
     def decrements(self, hazard: Array, ages: np.ndarray) -> dict[str, Array]:
-        return {"death": stepped(self.at_home, ages) * hazard, "care": stepped(self.care, ages) * hazard}
+        return {"death": stepped(self.at_home, ages, before=1.0) * hazard, "care": stepped(self.care, ages) * hazard}
 
     def lapses(self, durations: np.ndarray) -> dict[str, Array]:
         causes = {"prepayment": self.prepayment, "refinancing": self.refinancing}
