@@ -27,7 +27,7 @@ def from_frame(frame: pd.DataFrame) -> Table:
     columns = []
     for position, name in enumerate(frame.columns):
         values = frame.iloc[:, position]
-        if values.dtype.kind == "f" or (values.dtype.kind in "iu" and values.abs().max() < 2**53):
+        if values.dtype.kind == "f" or (values.dtype.kind in "iu" and (values.dropna().abs() < 2**53).all()):
             cells = values.to_numpy(float, na_value=np.nan)
         else:
             codes, distinct = pd.factorize(values.astype(object), use_na_sentinel=False)
@@ -85,7 +85,7 @@ def from_sheet(sheet: Sheet, expect: Collection[str] = ()) -> Table:
     grid, filled, numbers = sheet.cells[keep], filled[keep], sheet.numbers[keep]
     widths = None if sheet.widths is None else sheet.widths[keep]
     spaced = widths is not None and sheet.delimiter is None
-    start, end, notes = _body(grid, filled, numbers, expect)
+    start, end, notes = _body(grid, filled, numbers, expect, spaced)
     body = np.arange(start, end)
     if start:
         # Headings repeated on every page, or by joining files.
@@ -132,7 +132,7 @@ def _is_heading(row: np.ndarray, used: np.ndarray, last: bool) -> bool:
 
 
 def _body(
-    grid: np.ndarray, filled: np.ndarray, numbers: np.ndarray, expect: Collection[str]
+    grid: np.ndarray, filled: np.ndarray, numbers: np.ndarray, expect: Collection[str], spaced: bool
 ) -> tuple[int, int, tuple[str, ...]]:
     """The rows that hold the figures."""
     counts = filled.sum(axis=1)
@@ -167,9 +167,11 @@ def _body(
     while end > start:
         last = end - 1
         label = cell.key_of(grid[last][filled[last]][0])
+        # Split at its spaces, any sentence fills a row.
+        full = bool(expect) and counts[last] >= max(3, typical - 1) and bool(figures(last) or not spaced)
         if label in ("total", "totals", "grandtotal", "sum", "average", "mean"):
             notes.append(f"Row {numbers[last]} is a total and was left out.")
-        elif (expect and counts[last] >= max(3, typical - 1)) or (figures(last) and not _is_prose(grid[last], key)):
+        elif full or (figures(last) and not _is_prose(grid[last], key)):
             break
         end = last
     if end <= start:

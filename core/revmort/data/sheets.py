@@ -155,10 +155,11 @@ def _delimiter(lines: list[str]) -> str | None:
     for mark in "\t;|,":
         holding = [line for line in sample if mark in line]
         if sum(w for w, line in zip(weights, sample, strict=True) if mark in line) > 0.55 * sum(weights):
-            spaced = sum(bool(re.search(r"\d\+? +[-.\d]*\d,\d", line)) for line in holding)
-            headed = any(
-                mark in line and not re.search(r"\d,\d", line) and " " not in line.strip() for line in lines[:30]
-            )
+            # Spaces between figures, with commas inside them.
+            spaced = sum(bool(re.search(r"\d\+? +[-.\d]*\d,\d|[^ ,] {2,}[-.\d]*\d,\d", line)) for line in holding)
+            usual = Counter(line.count(mark) for line in holding).most_common(1)[0][0]
+            heads = (line.strip() for line in lines[:30] if mark in line and not re.search(r"\d,\d", line))
+            headed = any(" " not in line or line.count(mark) == usual > 1 for line in heads)
             return None if mark == "," and spaced > 0.8 * len(holding) and not headed else mark
     return None
 

@@ -73,7 +73,8 @@ def _competing(causes: dict[str, Array], offset: float, grid: Grid, last: int) -
     integrals = {}
     for cause, hazard in causes.items():
         year = np.minimum(times.astype(int), hazard.shape[1] - 1)
-        integrals[cause] = accumulate(hazard, 1.0).take(year, axis=1) + hazard.take(year, axis=1) * (times - year)
+        before = accumulate(hazard, 1.0) - hazard[:, :1] * offset
+        integrals[cause] = before.take(year, axis=1) + hazard.take(year, axis=1) * (times - year)
     total = sum(list(integrals.values())[1:], next(iter(integrals.values())))
     survival = np.exp(-np.minimum(total, 600))
     survival[:, last:] = 0

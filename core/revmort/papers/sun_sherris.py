@@ -18,6 +18,10 @@ _TABLE_18 = {
 }
 _TABLE_17 = {0.005: (85.6, 95.6, 99.4), 0.05: (86.4, 94.9, 99.1)}
 _UNSTATED = "The paper does not print its residual deviations, nor say how improvement and spreads are applied."
+_OUT_OF_LINE = (
+    "The printed figure is out of line with its neighbours: from 1% to 1.5% improvement it falls 0.5 points, "
+    "and those at 20 to 40 bp fall about 1.5."
+)
 
 
 def figures(setting: Setting) -> Iterator[Figure]:
@@ -50,7 +54,7 @@ def figures(setting: Setting) -> Iterator[Figure]:
                 published,
                 100 * results[mortality, premium]["solvency"],
                 2,
-                _UNSTATED,
+                _OUT_OF_LINE if (mortality, premium) == ("improving-1.5", "10bp") else _UNSTATED,
             )
     longer = results["improving-1.5", "10bp"]["solvency"] / results["table", "10bp"]["solvency"]
     yield direction("Table 18: longer lives lower solvency", 81.56 / 85.56, longer)

@@ -64,8 +64,8 @@ def answer(results: Results) -> list[str]:
             "a real-world with a deflator basis", "a real-world basis with a deflator"
         )
         if figure == "nneg" and results.tape is None and results.study.borrower is not None:
-            text += f": {base['nneg'] / results.study.borrower.house_value:.1%} of the house"
-        text += f". The premium is {base['premium']:.2%} a year." if base["premium"] else "."
+            text += f": {base['nneg'] / results.study.borrower.house_value:.2%} of the house"
+        text += f". The premium is {base['premium']:.3%} a year." if base["premium"] else "."
         if len(own) > 1:
             text += (
                 f" Across {len(own)} combinations of models it runs from {number(low[figure], scale=scale)} "

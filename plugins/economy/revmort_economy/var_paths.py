@@ -1,5 +1,6 @@
 """From a VAR's state to named series: undoing transforms, floors, derived series and deflators."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import attrs
@@ -83,7 +84,7 @@ class VarFit(EconomyFit):
                 raise RevmortError('over 99% of paths fall below the floor. Lower it, or use floor_method = "clip".')
         return {name: np.concatenate([part[name] for part in kept])[:paths] for name in series}, drawn, drawn - count
 
-    def _undone(self, y: list[Array]) -> Series:
+    def _undone(self, y: Sequence[Array]) -> Series:
         """Undo the transforms, in place, on an array (paths, steps + 1) for each variable."""
         series = {v.name: values for v, values in zip(self.variables, y, strict=True)}
         for name in (v.name for v in self.variables if v.real):

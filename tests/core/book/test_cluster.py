@@ -1,0 +1,52 @@
+"""A real Dask cluster on the loopback interface."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import pytest
+from distributed import Client, LocalCluster
+
+import revmort
+from helpers import starter
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(n_workers=0, processes=True, **options) as local, Client(local, set_as_default=False) as client:
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", local.scheduler_address, "--host", "127.0.0.1"]
+        command += ["--nthreads", "1", "--no-nanny", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        workers = [subprocess.Popen([*command, "--local-directory", tmp_path]) for _ in range(2)]
+        try:
+            client.wait_for_workers(2, timeout=120)
+            yield local, client
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+
+
+def test_a_cluster_gives_the_same_results_even_if_a_worker_is_killed(cluster):
+    local, client = cluster
+    study = starter(paths=15_000, mortality__cbd=None, economy__market=None, contract__lump__premium=0.004)
+    tape = revmort.synthetic_tape(200, couples=0.3)
+    here, pids, killed = revmort.portfolio(study, tape, workers=1), client.run(os.getpid), []
+
+    def kill_a_busy_worker():
+        deadline = time.monotonic() + 120
+        while not killed and time.monotonic() < deadline:
+            for worker, tasks in client.processing().items():
+                if not killed and any("remote_task" in str(task) for task in tasks):
+                    os.kill(pids[worker], signal.SIGKILL)
+                    killed.append(worker)
+            time.sleep(0.01)
+
+    (killer := threading.Thread(target=kill_a_busy_worker)).start()
+    there = revmort.portfolio(study, tape, scheduler=local.scheduler_address)
+    killer.join()
+    assert killed and killed[0] not in client.nthreads()
+    assert there.table.equals(here.table) and there.baseline.loans.equals(here.baseline.loans)
