@@ -64,6 +64,12 @@ class Projection:
     def of(cls, model: MortalityModel, population: Population, seed: int) -> "Projection":
         with collecting() as warnings:
             fit = fit_population(model, population)
+            holes = ~population.observed & population.observed.any(axis=0)
+            for row, column in np.argwhere(holes)[:1]:
+                warn(
+                    f"{holes.sum()} cell(s) hold no data or no exposure and were left out, "
+                    f"from age {population.ages[row]} in {population.years[column]}."
+                )
             if fit.population.ages[-1] < 80:
                 warn(f"The table ends at age {fit.population.ages[-1]}; older ages rest on the closure alone.")
         replicates = []

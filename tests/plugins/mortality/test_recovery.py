@@ -137,5 +137,7 @@ def test_the_bootstrap_adds_the_error_of_a_small_population():
 def test_an_empty_cell_is_left_out():
     population = observed(RATES)
     holed = attrs.evolve(population, rates=np.where(np.eye(36, 50, 3), np.nan, population.rates))
+    data = revmort.MortalityData({"any": holed})
     for method in ("poisson", "svd"):
         assert LeeCarter(method=method).fit(holed).fitted == approx(RATES, rel=0.005)
+    assert "36 cell(s) hold no data" in revmort.run(study(LUMP, MARKET, data, mortality__table=LeeCarter())).warnings[0]

@@ -1,0 +1,60 @@
+"""The examples in the docs run, and the reference is current."""
+
+import re
+import runpy
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import revmort
+from helpers import ROOT, shared, starter
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+SIMULATING = ("run", "fit", "backtest", "quote", "portfolio")
+
+
+def blocks(page):
+    return re.findall(r"^```(python|sh|toml)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+def name_of(page):
+    return str(page.relative_to(ROOT))
+
+
+@pytest.mark.filterwarnings("ignore::revmort.RevmortWarning")
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p) and p.stem != "getting-data"], ids=name_of)
+def test_the_examples_run(page, cli):
+    scope = {"__name__": "__main__"}
+    for language, code in blocks(page):
+        if named := re.match(r"# (\w+\.(toml|py))\n", code):
+            Path(named[1]).write_text(code, encoding="utf-8")
+        elif language == "python":
+            exec(code, scope)
+        elif language == "toml":
+            assert not revmort.run(starter(**tomllib.loads(code))).failures
+        else:
+            for _, command, *arguments in map(shlex.split, code.splitlines()):
+                assert "Not valued" not in cli(command, *arguments, *["--paths", 200] * (command in SIMULATING)).err
+
+
+def test_the_lines_for_each_country_read_the_publishers_files(tmp_path):
+    for file in shared("data").glob("*/*"):
+        (tmp_path / file.name).symlink_to(file)
+    for _, code in blocks(ROOT / "docs/getting-data.md"):
+        (tmp_path / "study.toml").write_text(code, encoding="utf-8")
+        study = revmort.Study.load(tmp_path / "study.toml")
+        assert len(study.history.frame(study.data.economy)) > 40 if study.data.economy else study.data.mortality
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([\w./-]+\.md)#?([\w-]*)\)", page.read_text(encoding="utf-8")):
+        headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"), re.MULTILINE)
+        assert anchor in ["", *(heading.lower().replace(" ", "-") for heading in headings)], target
+
+
+def test_the_reference_is_current():
+    made = runpy.run_path(str(ROOT / "scripts/make_reference.py"))["reference"]()
+    assert made == (ROOT / "docs/reference.md").read_text(encoding="utf-8"), "run `make reference`"
