@@ -182,7 +182,8 @@ def simple(title: str, table: pd.DataFrame, note: str = "") -> list[Shown]:
         if values.dtype.kind in "if":
             whole = (values.dropna() % 1 == 0).all()
             plain = name in ("year", "age", "origin", "row", "cohort") and whole
-            scale = 1000 if whole else float(values.abs().max())
+            # A column keeps its decimals for a whole number, and for a small figure beside large ones.
+            scale = 1000 if whole else 10 if name == "statistic" else 1e-9 + float(values.abs().max())
             columns[heading(str(name))] = [f"{v:.0f}" if plain else number(v, str(name), scale) for v in values]
         else:
             columns[heading(str(name))] = ["" if v is None or v != v else str(v) for v in values]
