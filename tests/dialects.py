@@ -61,7 +61,9 @@ def save(folder, heads, rows, dialect):
     lines += [[]] * dialect["empty_rows"] + rows[2:] + [[], ["Source: the national office"]] * dialect["footnote"]
     path = folder / f"t.{dialect['format']}"
     if dialect["format"] == "xlsx":
-        pd.DataFrame(lines).to_excel(path, header=False, index=False)
+        pd.DataFrame([line + [None] * (len(heads) - len(line)) for line in lines]).to_excel(
+            path, header=False, index=False
+        )
     elif dialect["format"] == "xls":
         sheet = (book := xlwt.Workbook()).add_sheet("data")
         for i, line in enumerate(lines):

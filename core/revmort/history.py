@@ -91,6 +91,8 @@ class History:
                 f"{source} reaches {series.abs().max():g}: is that percent or decimal? "
                 'Add unit = "percent" or unit = "decimal".'
             )
+        if rate and series.median() > 1:
+            raise RevmortError(f'{source} is typically {series.median():.0%} a year. Set unit = "percent".')
         if rate and series.min() <= -1:
             raise RevmortError(f'{source} falls to {series.min():g}, which is no rate. Set unit = "percent".')
 

@@ -162,6 +162,8 @@ def _record(table: Mapping[str, Any], classes: list[Any]) -> Any:
     if name is None:
         raise UnknownKeyError("model", f"this key is required. Choose from: {', '.join(named)}.")
     if not isinstance(name, str) or name not in named:
-        broken = " ".join(registry().problems) if is_interface else ""
+        broken = (
+            " ".join(registry().problems or ["A model in a file of its own needs --plugin."]) if is_interface else ""
+        )
         raise UnknownKeyError("model", f"no model is called {name!r}. {suggest(name, named)} {broken}".strip())
     return build(named[name], {key: item for key, item in table.items() if key != "model"})

@@ -21,8 +21,8 @@ from revmort.interfaces.mortality import MortalityModel
 from revmort.interfaces.termination import TerminationModel
 from revmort.options import data_option, option, rate_option, read_with, solved_field, with_terms
 from revmort.population import MortalityData
-from revmort.registry import KINDS, registry
-from revmort.structure import build, hints, structure
+from revmort.registry import KINDS
+from revmort.structure import build, structure
 
 
 def _series(tables: Any) -> dict[str, pd.Series]:
@@ -102,7 +102,7 @@ def _models(tables: dict[str, Any], interface: type[Model]) -> dict[str, Any]:
             raise OptionError("", f"'{label}' is built on itself. Name another model.")
         if label not in built:
             table = tables[label]
-            for key in _references(table, interface):
+            for key in study_file.references(table, interface.kind):
                 if table[key] not in tables:
                     raise OptionError(key, f"no model is labelled '{table[key]}'. {suggest(table[key], tables)}")
                 table = {**table, key: make(table[key], (*within, label))}
@@ -121,14 +121,6 @@ def _models(tables: dict[str, Any], interface: type[Model]) -> dict[str, Any]:
     if refusals and len(refusals) == len(tables):
         raise refusals[0]
     return {label: built[label] for label in tables}
-
-
-def _references(table: Any, interface: type[Model]) -> list[str]:
-    """The keys that take another model of the same kind and give its label."""
-    name = table.get("model") if isinstance(table, Mapping) else None
-    model = name if isinstance(name, type) else registry().models(interface.kind).get(str(name))
-    types = hints(model) if model else {}
-    return [key for key, hint in types.items() if hint is interface and isinstance(table.get(key), str)]
 
 
 def _terminations(given: Any) -> dict[str, Any]:
@@ -192,6 +184,8 @@ class Study:
     backtest: BacktestPlan = option({}, "How `revmort backtest` and the report test forecasts.")
     file: str = solved_field("")
     folder: Path | None = solved_field()
+    #: For the study of a book's results.json: the hash of its tape.
+    tape_hashes: dict[str, str] | None = solved_field()
 
     def __attrs_post_init__(self) -> None:
         if self.steps_per_year not in (1, 2, 3, 4, 6, 12):
@@ -214,11 +208,11 @@ class Study:
     @classmethod
     def load(cls, path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Self:
         """Read a TOML study, or the study recorded in a results.json, with some dotted keys changed."""
-        table, folder, hashes = study_file.read(path)
+        table, folder, record = study_file.read(path)
         study = cls._build(table, changes or {}, os.fspath(path), folder)
         with in_file(study.file):
-            study_file.check_hashes(study, hashes)
-        return study
+            study_file.check_hashes(study, record.get("data", {}))
+        return with_terms(study, tape_hashes=record.get("tape"))
 
     @classmethod
     def _build(cls, table: dict[str, Any], changes: Mapping[str, Any], file: str, folder: Path | None) -> Self:

@@ -13,23 +13,24 @@ from revmort import limits
 from revmort.data.files import decode, locate, read_bytes
 from revmort.errors import OptionError, RevmortError, in_file, suggest
 from revmort.hashing import fingerprint
+from revmort.interfaces.economy import OVERLAYS
 from revmort.options import origin_of
-from revmort.registry import KINDS
-from revmort.structure import keys_of
+from revmort.registry import KINDS, registry
+from revmort.structure import hints, keys_of
 
 #: The version of results.json and of every other JSON output.
 FORMAT = 1
 
 
-def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Path, dict[str, str]]:
-    """The study's table, the folder its paths start from, and any hashes its data must have."""
+def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Path, dict[str, Any]]:
+    """The study's table, the folder its paths start from, and the record that it came with, if any."""
     with in_file(os.fspath(path)):
         file = locate(path)
         text, _ = decode(read_bytes(file, limits.STUDY_BYTES)[0])
         if text.lstrip().startswith("{"):
             record = parse_results(text)["record"]
             folder = Path(record["folder"])
-            return record["study"], folder if folder.is_dir() else file.parent.resolve(), record["data"]
+            return record["study"], folder if folder.is_dir() else file.parent.resolve(), record
         try:
             return tomllib.loads(text), file.parent.resolve(), {}
         except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -112,6 +113,14 @@ def to_table(study: Any, record: bool) -> dict[str, Any]:
     return plain(study, False)
 
 
+def references(table: Any, kind: str) -> list[str]:
+    """The keys of a model's table that take another model of the same kind and give its label."""
+    name = table.get("model") if isinstance(table, Mapping) else None
+    model = name if isinstance(name, type) else registry().models(kind).get(str(name))
+    types = hints(model) if model else {}
+    return [key for key, hint in types.items() if getattr(hint, "kind", "") == kind and isinstance(table.get(key), str)]
+
+
 def set_key(table: dict[Any, Any], dotted: str, value: Any, path: str = "") -> None:
     """Set a dotted key in place. `*` stands for every label, and None removes the key."""
     # A label may itself hold dots, so prefer the longest key that is there.
@@ -120,7 +129,9 @@ def set_key(table: dict[Any, Any], dotted: str, value: Any, path: str = "") -> N
     rest = dotted[len(str(head)) + 1 :]
     if head == "*":
         for label in table:
-            set_key(table, f"{label}.{rest}".rstrip("."), value, path)
+            # A generator built on another already has that one's stresses and house risk.
+            if not (path == "economy." and rest in OVERLAYS and references(table[label], "economy")):
+                set_key(table, f"{label}.{rest}".rstrip("."), value, path)
     elif not rest:
         table.pop(head, None) if value is None else table.update({head: value})
     else:

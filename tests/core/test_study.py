@@ -69,6 +69,8 @@ def test_a_study_survives_the_way_it_is_saved(tmp_path, save):
         ({"mortality.lc.method": "poisson", "mortality.cbd": None}, "needs deaths and exposures"),
         ({"mortality.cbd.max_iterations": 1, "mortality.lc": None, "mortality.cbd.clip": 3}, "did not converge"),
         ({"sweep": {"borrower.aeg": [60]}}, "sweep.*Did you mean 'age'"),
+        ({"sweep": {"target_se": [10, 20]}}, "sweep.target_se: this key does not change"),
+        ({"data.economy.short_rate.unit": "decimal", "economy.market": None}, 'typically.*unit = "percent"'),
         ({"paths": 10**9}, "at most 10,000,000"),
         ({"paths": 10**7, "sweep": {"seed": list(range(3000))}}, "grid cells is above the limit"),
     ],

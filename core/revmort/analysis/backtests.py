@@ -11,10 +11,11 @@ import pandas as pd
 from revmort import progress
 from revmort.analysis.fits import sexes_of
 from revmort.engine.lives import Projection, population_for
-from revmort.engine.markets import OVERLAYS, fit_economy
+from revmort.engine.markets import fit_economy
 from revmort.errors import RevmortError, collecting, in_file, warn
 from revmort.grid import Array, Grid
 from revmort.history import History
+from revmort.interfaces.economy import OVERLAYS
 from revmort.options import continuous, with_terms
 from revmort.population import Population
 from revmort.streams import stream

@@ -51,7 +51,7 @@ def quote(
     age: float,
     sex: str,
     house_value: float,
-    contract: str = "lump-sum",
+    contract: str | None = None,
     terms: Mapping[str, Any] | None = None,
     partner: Mapping[str, Any] | None = None,
     mortality: Any = None,
@@ -63,9 +63,10 @@ def quote(
 
     `contract` is a plugin's name and `terms` its options. `mortality` and `house_prices` take a file, or a table of
     reading keys, in place of the bundled table and the assumed house prices. With `study`, its first models are
-    used, and `contract` may be one of its labels.
+    used, its first contract too, and `contract` may be one of its labels. The default is otherwise a lump sum.
     """
     base = as_study(study or "bundled:quote.toml")
+    contract = contract or next(iter(base.contract), "lump-sum")
     edits: dict[str, Any] = {
         "borrower": {"age": age, "sex": sex, "house_value": house_value},
         "sweep": None,

@@ -169,6 +169,7 @@ class Results:
             "paths": self.study.paths,
             "versions": versions,
             "data": study_file.hashes(self.study) | self._tape_hashes,
+            **({"tape": self._tape_hashes} if self._tape_hashes else {}),
         }
 
     def to_dict(self, by: Sequence[str] = ()) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any
 from revmort.analysis.results import Results, Variation
 from revmort.engine.grid_run import GridRun, check_size, stressed, swept
 from revmort.engine.workspace import Workspace
-from revmort.errors import in_file
+from revmort.errors import RevmortError, in_file
 from revmort.study import StudyLike, as_study
 
 
@@ -14,6 +14,8 @@ def run(study: StudyLike, *, changes: Mapping[str, Any] | None = None) -> Result
     """Value every combination of a study's models, and then its sweeps and stresses."""
     study = as_study(study, changes)
     with in_file(study.file):
+        if study.tape_hashes:
+            raise RevmortError("these are the results of a book. Repeat them with `revmort portfolio` and the tape.")
         study.require("borrower", "mortality", "economy", "contract")
         check_size(study)
         # A mistake in the sweep is found before any work is done.

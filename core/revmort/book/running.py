@@ -71,6 +71,9 @@ def _value(
     _check_rows(read, study, workspace)
     loans, skipped = read.split(skip_bad_rows)
     loans = loans.reset_index()
+    hashes = read.reading.files or {"tape": fingerprint(loans)}
+    if study.tape_hashes and set(study.tape_hashes.values()) != set(hashes.values()):
+        workspace.note([f"{read.name} is not the tape that {study.file} was made from."])
     workspace.note(f"{read.name}: {message}" for message in read.reading.warnings)
     workspace.note(
         [f"{len(skipped):,} bad row(s) of {read.name} were left out: {listing(skipped['row'])}."] * bool(len(skipped))
@@ -115,7 +118,6 @@ def _value(
             )
             variations.append(Variation.of({"stress": label}, valuations, *outcome))
         results = Results.of(study, workspace, valuations, failures, stresses=variations)
-    hashes = read.reading.files or {"tape": fingerprint(loans)}
     return attrs.evolve(results, tape=loans, skipped=skipped, tape_hashes=hashes)
 
 

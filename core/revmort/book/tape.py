@@ -20,9 +20,9 @@ _NAMES = {
     "id": ("id", "loanid", "loannumber", "loanno", "loan", "policyid", "policynumber", "account", "reference"),
     "age": ("age", "age1", "currentage", "borrowerage", "attainedage"),
     "sex": ("sex", "gender", "sex1", "gender1", "borrowersex"),
-    "house_value": ("housevalue", "propertyvalue", "homevalue", "houseprice", "valuation"),
+    "house_value": ("housevalue", "propertyvalue", "homevalue", "houseprice", "valuation", "currentvaluation"),
     "balance": ("balance", "currentbalance", "loanbalance", "outstandingbalance"),
-    "rate": ("rate", "fixedrate", "interestrate", "loanrate"),
+    "rate": ("rate", "fixedrate", "interestrate", "loanrate", "mortgagerate", "ratepa", "interestratepa", "aer"),
     "margin": ("margin", "spread"),
     "age2": tuple(form.format("age") for form in _SECOND),
     "sex2": tuple(form.format(word) for word in ("sex", "gender") for form in _SECOND),
@@ -30,6 +30,10 @@ _NAMES = {
     "product": ("product", "contract"),
     "years_in_force": ("yearsinforce", "duration", "seasoning"),
 }
+#: Words in a heading's brackets that leave its meaning alone, as "(months)" and "(at entry)" do not.
+_HARMLESS = re.compile(
+    "current|now|last|birthday|years?|yrs|p|a|pa|annual|percent|decimal|usd|eur|gbp|aud|pln|cad|nzd|zl"
+)
 _REQUIRED = ("id", "age", "sex", "house_value", "balance")
 _RANGES = {
     "age": (0, 129),
@@ -47,6 +51,26 @@ class TapeSource(Source):
     """Keys for a loan tape."""
 
     unit: Literal["percent", "decimal"] | None = option(None, "How `rate` and `margin` are written.")
+
+
+def _column_for(table: Table, key: str) -> Column | None:
+    if key not in _RANGES:
+        return table.known(_NAMES[key])
+
+    def plain(column: Column) -> bool:
+        notes = " ".join(re.findall(r"[(\[].*", " ".join(column.labels)))
+        return all(map(_HARMLESS.fullmatch, cell.words(notes)))
+
+    found = [column for column in table.columns if column.called(_NAMES[key]) and plain(column)]
+    if any(not np.array_equal(found[0].cells, other.cells) for other in found[1:]):
+        raise RevmortError(f"the columns {listing(repr(c.name) for c in found)} could each be the {key}. Keep one.")
+    unclear = [column.name for column in table.columns if column.called(_NAMES[key])]
+    if unclear and not found:
+        raise RevmortError(
+            f"the column '{unclear[0]}' may not be today's {key} in plain units (years, or whole amounts). "
+            f"Convert it and head it '{key}', or give it another name."
+        )
+    return found[0] if found else None
 
 
 class Tape:
@@ -68,7 +92,7 @@ class Tape:
 
     def _read(self, table: Table) -> pd.DataFrame:
         self._rows = table.rows
-        found = {key: column for key, names in _NAMES.items() if (column := table.known(names)) is not None}
+        found = {key: column for key in _NAMES if (column := _column_for(table, key)) is not None}
         if missing := [key for key in _REQUIRED if key not in found]:
             raise RevmortError(
                 f"a tape needs the column(s) {listing(missing)}. It has: {listing(table.names)}. Rename or add them."
@@ -99,14 +123,13 @@ class Tape:
         loans["rate"] = np.where(both & (rate == 0) & (margin != 0), np.nan, rate)
         loans["margin"] = np.where(both & (margin == 0), np.nan, margin)
         loans["years_in_force"] = np.nan_to_num(loans["years_in_force"])
-        self.given = set(found)
+        if not found.keys() & {"rate", "margin"}:
+            self.reading.warnings.append("It has no `rate` or `margin` column, so every loan takes its contract's.")
         for column in table.columns:
             if column not in found.values():
                 loans.setdefault(column.name, table.texts(column))
-                if (
-                    re.search("age|sex|rate$|margin|partner|spouse", cell.key_of(column.name))
-                    and "mortgage" not in column.name.lower()
-                ):
+                heading = cell.key_of(column.name).replace("mortgage", "")
+                if re.search("age|sex|rate|coupon|margin|partner|spouse|balance|valu|season|duration", heading):
                     self.reading.warnings.append(
                         f"The column '{column.name}' is not used in the valuation. Those that are: {', '.join(_NAMES)}."
                     )

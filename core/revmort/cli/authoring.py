@@ -97,9 +97,9 @@ def check(
     if json:
         print_json(plain({"format": FORMAT, "checks": table}))
     else:
-        for row in table.itertuples():
-            print(f"{'ok  ' if row.passed else 'FAIL'}  {row.check}")
-            for text in () if row.passed else (row.problem, f"Why it matters: {row.why}"):
+        for row, repeated in zip(table.itertuples(), table["problem"].duplicated(), strict=True):
+            print(f"{'ok  ' if row.passed else 'FAIL'}  {row.check}" + " (as above)" * (repeated and not row.passed))
+            for text in () if row.passed or repeated else (row.problem, f"Why it matters: {row.why}"):
                 say(text, indent="        ", first="        ")
         print(f"\n{name} passes {table['passed'].sum()} of {len(table)} checks.")
     if not table["passed"].all():

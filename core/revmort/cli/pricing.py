@@ -157,7 +157,10 @@ def quote(
     age: Annotated[float, Option(help="The borrower's age.")],
     sex: Annotated[str, Option(help="female or male.")],
     house_value: Annotated[float, Option(help="What the house is worth.")],
-    contract: Annotated[str, Option(help="A contract from `revmort plugins`, or a label of --study.")] = "lump-sum",
+    contract: Annotated[
+        str | None,
+        Option(help="A contract from `revmort plugins`, or a label of --study. Default: its first, or lump-sum."),
+    ] = None,
     partner_age: Annotated[float | None, Option(help="A second borrower's age.")] = None,
     partner_sex: Annotated[str | None, Option(help="A second borrower's sex.")] = None,
     mortality: Annotated[
@@ -251,7 +254,7 @@ def _print_quote(quoted: "revmort.Quote") -> None:
     }
     note = (
         "Amounts are medians at the start of the year, in the money of the day; "
-        "9 paths in 10 fall within the ranges. Equity is after the cost of selling."
+        "9 paths in 10 fall within the ranges. Equity is what the heirs would keep."
     )
     print_tables(
         [

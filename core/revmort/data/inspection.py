@@ -152,10 +152,10 @@ def _mortality(table: Table, keys: dict[str, Any], facts: dict[str, str]) -> str
     facts["range"] = f"ages {first.ages[0]} to {first.ages[-1]}, {years}, sex: {listing(data.populations)}"
     facts["gaps"] = f"{sum(int((~p.observed).sum()) for p in data.populations.values()):,} cells without a rate"
     if len(first.years) > 1 and first.ages[0] <= 55 and first.ages[-1] >= 95:
-        keys = keys | {
-            "ages": [55, 95],
-            "years": [max(int(first.years[0]), int(first.years[-1]) - 49), int(first.years[-1])],
-        }
+        last = int(first.years[-1])
+        if first.years[0] < 2010 and 2020 <= last <= 2022:
+            last, facts["years chosen"] = 2019, "up to 2019, to keep COVID-19 out of the trend"
+        keys = keys | {"ages": [55, 95], "years": [max(int(first.years[0]), last - 49), last]} | keys
     return "\n".join(["[data.mortality]", *(f"{key} = {_toml(value)}" for key, value in keys.items())])
 
 

@@ -22,7 +22,7 @@ _SEXES = ("sex", "gender", "sexo", "plec", "sexe", "geschlecht")
 _MEASURES = {
     "deaths": ("deaths", "death", "dxt", "defunciones", "obitos", "zgony", "numberofdeaths", "deathcount"),
     "exposures": ("exposure", "exposures", "ext", "exposuretorisk", "exposedtorisk", "centralexposure", "personyears"),
-    "q": ("q", "qx", "qxt", "probabilityofdeath", "probabilityofdying", "deathprobability", "deathprobabilities"),
+    "q": ("q", "qx", "qy", "qxt", "probabilityofdeath", "probabilityofdying", "deathprobability", "deathprobabilities"),
     "m": ("m", "mx", "mxt", "centraldeathrate", "centralrate", "hazard", "mu", "forceofmortality"),
 }
 _IN_TITLES = {
@@ -57,12 +57,15 @@ def read_mortality(file: Any = None, **keys: Any) -> MortalityData:
     if sum(f is not None for f in pair.values()) != (2 if file is None else 0):
         raise RevmortError('give either file = "...", or both deaths = "..." and exposures = "...".')
     files = pair if file is None else {"": file}
-    parts = []
+    parts, countries = [], set()
     for role, one in files.items():
         with in_file(reading.name(one)):
             tables = reading.tables(one, stack=True)
+            countries |= set(re.findall(r"^(.+?), (?:Deaths|Exposure to risk) \(", tables[0].title))
             parts.append(pd.concat([_records(table, source, role) for table in tables]))
     with in_file(" and ".join(map(reading.name, files.values()))):
+        if len(countries) > 1:
+            raise RevmortError(f"they are for different populations: {listing(sorted(countries))}. Use matching files.")
         records = pd.concat(parts, ignore_index=True)
         dated = bool((records["year"] > 0).all())
         records = _window(records, source, dated, reading)
@@ -135,6 +138,10 @@ def _records(table: Table, source: MortalitySource, role: str) -> pd.DataFrame:
         frame |= {"year": _year_of(column.name)} if column in by_year else {}
         frames.append(pd.DataFrame(frame))
     records = pd.concat(frames).astype({"year": int})
+    # Where "70-71" is followed by "71-72", a group stops short of its second age.
+    spanning = (records["last"] > records["age"]).to_numpy()
+    if spanning.any() and records["last"][spanning].isin(records["age"]).mean() >= 0.5:
+        records["last"] -= spanning
     if (twice := records.duplicated(["sex", "year", "age", "measure"], keep=False)).any():
         first = records[twice].iloc[0]
         same = records[twice & (records["age"] == first["age"]) & (records["year"] == first["year"])]
@@ -152,10 +159,15 @@ def _measures(
 ) -> list[tuple[Column, str, str | None]]:
     """The columns of figures, with what each measures and the sex its heading names."""
     # Beside "F", "M" is a sex; alone, it is the central rate.
-    lettered = any(cell.key_of(c.name) in ("f", "w", "k") for c in columns)
+    keys = {cell.key_of(c.name) for c in columns}
+    lettered = bool(keys & {"f", "w", "k", "h"})
+    # In Spanish and Portuguese, H and M are men and women. Beside qx, qy is the women's.
+    own = {"h": "male", "m": "female"} if "h" in keys else {"qx": "male", "qy": "female"} if "qy" in keys else {}
 
     def sex_of(column: Column) -> str | None:
         named = cell.sexes_in(" ".join(column.labels))
+        if cell.key_of(column.name) in own:
+            return own[cell.key_of(column.name)]
         if lettered and len(cell.key_of(column.name)) == 1:
             return cell.to_sex(column.name)
         return named.pop() if len(named) == 1 else None
@@ -173,7 +185,14 @@ def _measures(
         wanted = next((s for s in ({"deaths", "exposures"}, {"q"}, {"m"}) if s <= held), set())
     if wanted:
         # A life table closes with q = 1 by convention; its m, if given, is the real rate of the open group.
-        return [entry for entry in found if entry[1] in wanted or (wanted == {"q"} and entry[1] == "m")]
+        kept = [entry for entry in found if entry[1] in wanted or (wanted == {"q"} and entry[1] == "m")]
+        for column in (column for column, _, sex in kept if sex is None):
+            if any(sex and other.labels[-1] == column.labels[-1] for other, _, sex in kept):
+                raise RevmortError(
+                    f"one column '{column.labels[-1]}' has no sex above it, and another has. "
+                    "Write each sex above the first column of its block."
+                )
+        return kept
     titled = next((m for m, pattern in _IN_TITLES.items() if re.search(pattern, table.title, re.IGNORECASE)), None)
     if role and (held or (titled and not re.search(_IN_TITLES[role], table.title, re.IGNORECASE))):
         raise RevmortError(

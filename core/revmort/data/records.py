@@ -73,6 +73,13 @@ def _as_decimal(table: Table, column: Column, values: np.ndarray, unit: str | No
     return values
 
 
+def _units_a_year(column: Column) -> int:
+    """What a column's bare numbers count, as its heading says."""
+    named = {word.removesuffix("s") for word in cell.words(" ".join(column.labels))}
+    counts = {"month": 12, "mth": 12, "quarter": 4, "week": 52, "day": 365}
+    return next((n for unit, n in counts.items() if unit in named and column.share(cell.is_number) == 1), 1)
+
+
 def _maturity(value: Any) -> float | None:
     match = re.fullmatch(r"(\d+(?:[.,]\d+)?) ?(y|yrs?|years?|m|mo|months?)?", cell.text_of(value).lower())
     return float(match[1].replace(",", ".")) / (12 if (match[2] or "").startswith("m") else 1) if match else None
@@ -87,9 +94,8 @@ def read_curve(file: Any = None, **keys: Any) -> pd.Series:
         terms = table.known(_MATURITIES) or next(
             (c for c in table.columns if c.share(_maturity) > 0.9), table.columns[0]
         )
-        maturities = table.each(terms, _maturity, "is not a maturity. Write it in years, or as 6M or 10Y.").astype(
-            float
-        )
+        maturities = table.each(terms, _maturity, "is not a maturity. Write it in years, or as 6M or 10Y.")
+        maturities = maturities.astype(float) / _units_a_year(terms)
         others = [c for c in table.columns if c is not terms and c.share(cell.is_number) > 0.5]
         if source.column is None and len(others) != 1:
             raise RevmortError(
@@ -154,7 +160,8 @@ def read_scenarios(file: Any = None, **keys: Any) -> pd.DataFrame:
         order = (
             pd.factorize(paths.cells)[0] if bad.any() else np.unique(_complete(table, paths), return_inverse=True)[1]
         )
-        index = pd.MultiIndex.from_arrays([order, _complete(table, times)], names=["path", "time"])
+        years = _complete(table, times) / _units_a_year(times)
+        index = pd.MultiIndex.from_arrays([order, years], names=["path", "time"])
         if index.has_duplicates:
             table.refuse(int(np.argmax(index.duplicated())), times, "is a duplicate time for its path. Remove the row.")
         if len(index) != len(index.levels[0]) * len(index.levels[1]):

@@ -12,13 +12,14 @@ from revmort.borrower import Borrower
 from revmort.engine.simulation import Cell
 from revmort.engine.valuation import Reporting, Valuation, value_cell
 from revmort.engine.workspace import Workspace, check_needs
-from revmort.errors import RevmortError, under_key
+from revmort.errors import OptionError, RevmortError, under_key
 from revmort.hashing import fingerprint
 from revmort.options import continuous, with_terms
 from revmort.registry import KINDS
 from revmort.study import Stress, Study
 
 Key = tuple[str, ...]
+_UNSWEPT = ("target_se", "max_paths", "stress", "sweep", "backtest", "baseline")
 
 
 @attrs.frozen
@@ -166,7 +167,9 @@ def swept(study: Study) -> Iterator[tuple[dict[str, Any], Study]]:
         variations = [dict(zip(lists, mix, strict=True)) for mix in itertools.product(*lists.values())]
     else:
         variations = [{key: value} for key, values in lists.items() for value in values]
-    plain = with_terms(study, file="", sweep={})
+    for key in (key for key in lists if key.split(".")[0] in _UNSWEPT):
+        raise OptionError(f"sweep.{key}", "this key does not change the grid's figures. Remove it from the sweep.")
+    plain = with_terms(study, file="", sweep={}, start=study.start_year)
     for changes in variations:
         with under_key("sweep"):
             try:

@@ -8,11 +8,9 @@ import numpy as np
 from revmort.errors import PluginError, calling
 from revmort.grid import Array, Grid
 from revmort.history import History
-from revmort.interfaces.economy import EconomicScenarioGenerator, EconomyFit
+from revmort.interfaces.economy import OVERLAYS, EconomicScenarioGenerator, EconomyFit
 from revmort.scenarios import REGION, Scenarios, read_only
 from revmort.streams import interleave
-
-OVERLAYS = ("house_volatility", "maintenance_drag", "house_price_fall", "rate_shift")
 
 
 @attrs.frozen(kw_only=True, eq=False)

@@ -11,13 +11,13 @@ from revmort import limits, progress
 from revmort.borrower import Borrower
 from revmort.closure import Closure
 from revmort.engine.lives import Projection, population_for
-from revmort.engine.markets import OVERLAYS, Market, fit_plain, market_of
+from revmort.engine.markets import Market, fit_plain, market_of
 from revmort.engine.simulation import Cell, Sampling, Store
 from revmort.errors import RevmortError, collecting, listing, suggest, under_key, warn
 from revmort.grid import Grid
 from revmort.hashing import fingerprint
 from revmort.interfaces.contract import Contract
-from revmort.interfaces.economy import EconomyFit
+from revmort.interfaces.economy import OVERLAYS, EconomyFit
 from revmort.options import continuous, with_terms
 from revmort.scenarios import REGION
 from revmort.study import Study

@@ -118,7 +118,10 @@ class Contract(Model):
             return self
         names = [name for name in ("rate", "margin") if hasattr(self, name)]
         for name in terms.keys() - set(names):
-            raise RevmortError(f"'{self.name}' takes no {name}. Leave that cell of the tape empty.")
+            raise RevmortError(
+                f"the tape gives a {name} for some loans, and '{self.name}' has no such option. "
+                "Empty those cells, or name another `product` for those loans."
+            )
         return with_terms(self, **{name: terms.get(name) for name in names})
 
     def book_cashflows(self, loans: pd.DataFrame, scenarios: Scenarios, grid: Grid) -> BookCashflows | None:

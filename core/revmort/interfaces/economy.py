@@ -15,6 +15,8 @@ from revmort.options import option, rate_option
 from revmort.scenarios import Scenarios
 
 Basis = Literal["real-world", "risk-neutral", "real-world with a deflator"]
+#: The options that the framework applies on top of any generator.
+OVERLAYS = ("house_volatility", "maintenance_drag", "house_price_fall", "rate_shift")
 
 
 def _names(names: Iterable[str]) -> frozenset[str]:

@@ -22,20 +22,25 @@ from revmort_contracts.loan import Loan, OnAHouse, indexed, within
 Basis = Literal["rates", "house", "mortality"]
 
 
-def _instalments(in_force: Array, discount: Array, steps_per_year: int, per_year: int) -> Array:
+def _instalments(
+    in_force: Array, discount: Array, steps_per_year: int, per_year: int, elapsed: float = 0.0, term: int | None = None
+) -> Array:
     """The value at each step's start of its instalments of 1 a year. `discount` is over each step.
 
-    Those that fall due inside a step are weighted by survival and discount up to their dates.
+    The annuity began `elapsed` years ago. Instalments that fall due inside a step are weighted by survival and
+    discount up to their dates.
     """
     steps = in_force.shape[1]
-    step, offset = np.divmod(np.arange(per_year) * steps_per_year, per_year)
+    firsts, parts = np.divmod(np.round((np.arange(per_year) / per_year - elapsed) * steps_per_year, 9), 1)
+    end = np.inf if term is None else (term - elapsed) * steps_per_year - 1e-6
     staying = np.divide(
         in_force[:, 1:], in_force[:, :-1], out=np.zeros_like(in_force[:, 1:]), where=in_force[:, :-1] > 0
     )
-    carried = np.pad(staying, ((0, 0), (0, 1))) * discount if offset.any() else np.ones((1, steps))
+    carried = np.pad(staying, ((0, 0), (0, 1))) * discount if parts.any() else np.ones((1, steps))
     values = np.zeros(carried.shape)
-    for first, part in zip(step, offset / per_year, strict=True):
-        values[:, first::steps_per_year] += carried[:, first::steps_per_year] ** part / per_year
+    for first, part in zip(firsts.astype(int) % steps_per_year, parts, strict=True):
+        due = slice(first, int(np.clip(np.ceil(end - part), 0, steps)), steps_per_year)
+        values[:, due] += carried[:, due] ** part / per_year
     return values
 
 
@@ -95,7 +100,7 @@ class LifeAnnuity(OnAHouse):
         return with_terms(found, indexation=self.indexation)
 
     def annuity(self, case: Case) -> tuple[Array, Array]:
-        """The yearly rate of payment in each step, and the value at each step's start of its payments."""
+        """The yearly rate of payment in each step, before any term; and its payments, valued at its start."""
         grid = case.grid
         over_step = np.exp(-case.at_start(case.scenarios["short_rate"]) * grid.dt)
         if self.recalculate:
@@ -104,8 +109,11 @@ class LifeAnnuity(OnAHouse):
             raise RevmortError("the annuity has not been sized. Give `income`, or value the contract through a study.")
         else:
             level = self.income * indexed(case, self.indexation)
-        level = level * within(case, None if self.years is None else self.years - case.borrower.years_in_force)
-        return level, level * _instalments(case.in_force, over_step, grid.steps_per_year, self.payments_per_year)
+        return level, level * self.due(case, case.in_force, over_step)
+
+    def due(self, case: Case, in_force: Array, over_step: Array) -> Array:
+        m, elapsed = case.grid.steps_per_year, case.borrower.years_in_force
+        return _instalments(in_force, over_step, m, self.payments_per_year, elapsed, self.years)
 
     def _recalculated(self, case: Case) -> Array:
         """Each year, the capital left is spread over the annuity that remains. It earns no mortality credit."""
@@ -189,11 +197,12 @@ class TermReverseMortgage(LifeAnnuity, Loan):
 
     def cashflows(self, case: Case) -> Cashflows:
         level, payments = self.annuity(case)
-        m, growth = case.grid.steps_per_year, self.growth(case, self.charged)
+        growth = self.growth(case, self.charged)
         # Instalments inside a step are owed in full by those who outlast it, and in part by those who leave in it.
         over_step = case.at_start(growth) / case.at_end(growth)
-        owed = level * _instalments(np.ones((1, case.grid.steps)), over_step, m, self.payments_per_year)
-        missed = owed - level * _instalments(case.in_force, over_step, m, self.payments_per_year)
+        owed = level * self.due(case, np.ones((1, case.grid.steps)), over_step)
+        missed = owed - level * self.due(case, case.in_force, over_step)
         unpaid = missed * case.in_force / np.maximum(case.exit_probability, 1e-9 * case.in_force + 1e-300)
-        flows = self.lending(case, payments, (owed, unpaid) if m % self.payments_per_year else None)
-        return attrs.evolve(flows, payment=float(level[:, 0].mean()), income=level * case.grid.dt)
+        paying = level * within(case, self.term - case.borrower.years_in_force)
+        flows = self.lending(case, payments, (owed, unpaid))
+        return attrs.evolve(flows, payment=float(paying[:, 0].mean()), income=paying * case.grid.dt)

@@ -49,6 +49,6 @@ class LineOfCredit(Loan):
         if asked[-1] > limit + 1e-12 and not self.yearly_drawdown:
             warn("The drawdowns come to more than the limit, so the last ones are cut.")
         drawn = np.diff(np.minimum(asked, limit), prepend=0) * units
-        if borrower.balance is not None:
+        if borrower.balance is not None and elapsed * grid.dt <= borrower.years_in_force + 1e-9:
             drawn[elapsed] = 0
         return borrower.house_value * drawn[None, elapsed:]

@@ -1,6 +1,7 @@
 """What the contracts share: a house sold on exit, and a debt that rolls up against it."""
 
 import functools
+import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Literal, Self
@@ -217,10 +218,11 @@ def ltv_at(ltv: Ltv, age: float) -> float:
 def indexed(case: Case, indexation: float | str) -> Array:
     """The level of a payment in each step, if it starts at 1 and is raised on each anniversary."""
     m = case.grid.steps_per_year
-    anniversary = np.arange(case.grid.steps) // m * m
+    into_year = math.ceil(round(case.borrower.years_in_force % 1 * m, 9))
+    rises = (np.arange(case.grid.steps) + into_year) // m
     if isinstance(indexation, str):
-        return case.scenarios["cpi"][:, anniversary]
-    return np.exp(indexation * anniversary / m)[None]
+        return case.scenarios["cpi"][:, np.maximum(rises * m - into_year, 0)]
+    return np.exp(indexation * rises)[None]
 
 
 def within(case: Case, years: float | None) -> Array:

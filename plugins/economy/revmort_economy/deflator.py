@@ -90,7 +90,9 @@ def price_risks(
 
     theta, table = np.zeros(k + 1), None
     if observed is None or states is None:
-        warn("With no yield_N series in [data.economy] to fit to, interest rate risk is left unpriced.")
+        # Pricing house risk alone would move the rate too, through its response to house prices.
+        at_zero, at_one = (rate[:k] @ pricing(t * np.eye(k + 1)[0], 0).neutral.mean for t in (0, 1))
+        theta[0] = (rate[:k] @ process.mean - at_zero) / (at_one - at_zero)
     else:
         maturities, yields, past = observed.columns.to_numpy(float), observed.to_numpy(), states.T
         longest = int(maturities.max() / dt) + 2
@@ -120,6 +122,13 @@ def price_risks(
         raise RevmortError(
             "the risk-neutral VAR is explosive, so long bonds have no price. "
             "Add yield_N series, or use fewer series or lags."
+        )
+    if table is None:
+        years = np.array([10.0, 30.0])
+        ten, thirty = -np.log(found.bond_prices(process.state[:, None], years))[0] / years
+        warn(
+            "With no yield_N series in [data.economy] to fit to, the short rate keeps its real-world long-run mean. "
+            f"That implies yields of {ten:.1%} at 10 years and {thirty:.1%} at 30: check them against the market."
         )
     volatility = np.sqrt(house @ covariance @ house / dt)
     if volatility < 0.08:

@@ -106,8 +106,8 @@ class Gbm(EconomicScenarioGenerator):
             if isinstance(volatility, str):
                 volatility = float(yearly.std(ddof=1))
                 warn(
-                    f"The fitted volatility, {volatility:.1%}, is that of an index. A single house is riskier: "
-                    "see house_volatility."
+                    f"The fitted volatility, {volatility:.1%}, is that of an index. "
+                    "The risk of a single house comes only from house_volatility."
                 )
             if isinstance(growth, str):
                 growth = float(yearly.mean()) + volatility**2 / 2

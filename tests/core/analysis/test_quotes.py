@@ -25,3 +25,7 @@ def test_every_contract_can_be_quoted(contract):
     quoted = revmort.quote(**BORROWER, contract=contract, changes={"paths": 200})
     assert quoted.payment > 0 and np.isfinite(quoted.table.to_numpy()).all()
     assert "us_mortality.csv" in quoted.assumptions["data.mortality"]
+
+
+def test_a_study_lends_its_contract():
+    assert revmort.quote(**BORROWER, study="bundled:starter.toml", changes={"paths": 200}).payment == approx(105_000)

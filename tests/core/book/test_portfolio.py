@@ -1,3 +1,5 @@
+import json
+
 import attrs
 import numpy as np
 import pandas as pd
@@ -128,3 +130,26 @@ def test_rates_in_percent_are_not_guessed():
     with pytest.raises(RevmortError, match='unit = "percent"'):
         revmort.read_tape(tape)
     assert revmort.read_tape(tape, unit="percent")["rate"].eq(0.05).all()
+
+
+@pytest.mark.parametrize("heading", ["Balance (£000)", "Balance (£m)", "Age (at entry)", "Seasoning (months)"])
+def test_a_heading_that_changes_a_columns_meaning_is_refused(heading):
+    column = {"B": "balance", "A": "age", "S": "years_in_force"}[heading[0]]
+    with pytest.raises(RevmortError, match=f"may not be today's {column}"):
+        revmort.read_tape(revmort.synthetic_tape(3).rename(columns={column: heading}))
+
+
+def test_todays_figures_are_taken_and_a_missing_rate_is_warned_of():
+    tape = revmort.synthetic_tape(3).rename(columns={"balance": "Current balance (£)", "rate": "Coupon"})
+    results = revmort.portfolio(BASE, tape.drop(columns="margin").assign(**{"Balance (original)": 1.0}))
+    assert results.tape["balance"].tolist() == tape["Current balance (£)"].tolist()
+    assert any("no `rate` or `margin`" in warning for warning in results.warnings)
+
+
+def test_a_books_results_repeat_as_a_book(tmp_path):
+    first = revmort.portfolio(BASE, tape := revmort.synthetic_tape(3))
+    (stored := tmp_path / "results.json").write_text(json.dumps(first.to_dict()))
+    assert revmort.portfolio(stored, tape).table.equals(first.table)
+    assert any("is not the tape" in warning for warning in revmort.portfolio(stored, tape[:2]).warnings)
+    with pytest.raises(RevmortError, match="results of a book"):
+        revmort.run(stored)

@@ -122,3 +122,34 @@ def test_past_a_limit_a_file_is_refused(tmp_path, monkeypatch, limit, what):
     monkeypatch.setattr(limits, limit, 20)
     with pytest.raises(RevmortError, match=f"{what} is above the limit of 20"):
         read_series(tmp_path / "t.gz")
+
+
+@pytest.mark.parametrize("heads", ["age,qx,qy", "Idade,H,M", "age,M,F"])
+def test_the_sexes_side_by_side(file, heads):
+    read = read_mortality(file(f"{heads}|70,0.02,0.01|71,0.03,0.02"), measure="q")
+    assert [revmort.to_q(read.population(sex).rates[0, 0]) for sex in ("male", "female")] == approx([0.02, 0.01])
+
+
+def test_sexes_centred_over_their_blocks_are_not_guessed(file):
+    with pytest.raises(RevmortError, match="above the first column of its block"):
+        read_mortality(
+            file(",,Males,,,Females,|age,qx,lx,ex,qx,lx,ex|70,0.02,900,14,0.01,950,16|71,0.03,880,13,0.02,940,15")
+        )
+
+
+def test_ages_written_as_intervals_of_one_year(file):
+    population = read_mortality(file("age,qx|70-71,0.01|71-72,0.02|72-73,0.03")).population("male")
+    assert population.ages.tolist() == [70, 71, 72] and revmort.to_q(population.rates[0, 0]) == approx(0.01)
+
+
+def test_maturities_in_months(file):
+    assert revmort.read_curve(file("Maturity (months),spot|6,0.01|120,0.02")).index.tolist() == [0.5, 10]
+
+
+def test_counts_from_two_countries_are_refused(file):
+    deaths = file("Spain, Deaths (period 1x1)||Year Age Female Male|2019 70 5 6|2019 71 6 7", "d.txt")
+    exposures = file(
+        "Poland, Exposure to risk (period 1x1)||Year Age Female Male|2019 70 500 600|2019 71 600 700", "e.txt"
+    )
+    with pytest.raises(RevmortError, match="different populations: Poland, Spain"):
+        read_mortality(deaths=deaths, exposures=exposures)

@@ -106,6 +106,22 @@ def test_monthly_instalments_of_a_term_mortgage_roll_up_in_full():
     assert at_market["risk_free_value"] == approx(monthly.paths["advance"].mean())
 
 
+@pytest.mark.parametrize("steps", [1, 4])
+@pytest.mark.parametrize(("elapsed", "per_year", "left"), [(9.5, 1, 0), (3.5, 1, 6), (3, 1, 7), (9.45, 12, 0.5)])
+def test_a_term_already_running_pays_the_instalments_that_are_left(steps, elapsed, per_year, left):
+    terms = {"model": "term-reverse-mortgage", "income": 1000, "payments_per_year": per_year}
+    found = value(terms, CERTAIN | {"rate": 0}, dies_after(20), steps_per_year=steps, borrower__years_in_force=elapsed)
+    assert found.cashflows["advance"].sum() == approx(1000 * left)
+
+
+@pytest.mark.parametrize(("elapsed", "left"), [(4.9, 20_000), (5, 10_000), (5.1, 10_000)])
+def test_a_credit_line_keeps_a_drawdown_until_its_date(elapsed, left):
+    found = value(
+        {"model": "line-of-credit"}, CERTAIN, dies_after(20), borrower__years_in_force=elapsed, borrower__balance=0
+    )
+    assert found.cashflows["advance"].sum() == approx(left)
+
+
 ICO = {"model": "ico", "formula": "consistent", "rate": np.log(1.06), "actuarial_rate": np.log(1.025)}
 ICO |= {"growth": np.log(1.03)}
 

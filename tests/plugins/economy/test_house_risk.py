@@ -103,3 +103,10 @@ def test_the_national_index_understates_the_guarantee():
 
 def test_regions_are_ignored_with_a_warning_where_there_are_none():
     assert any("no regional indices" in w for w in revmort.run(study(borrower__region="north")).warnings)
+
+
+def test_a_key_set_on_every_economy_reaches_a_region_once():
+    varx = {"model": "varx", "base": "market", "regions": REGIONS, "aggregate": "all"}
+    variations = {"sweep": {"economy.*.house_price_fall": [0.2]}, "stress": {"crash": {"house_price_fall": 0.2}}}
+    results = revmort.run(study(economy__regional=varx, borrower__region="south", **variations))
+    assert results.sweeps["nneg"].tolist() == approx(results.stresses["nneg"].tolist())

@@ -64,6 +64,14 @@ def test_the_two_measures_give_one_price():
     assert real["var"] == approx(value(LUMP, GIVEN, paths=10_000)["var"])
 
 
+def test_with_no_yields_the_short_rate_keeps_its_long_run_mean():
+    plain, deflated = (
+        revmort.export_scenarios(study(LUMP, GIVEN | d, paths=4000)).query("time > 30")["short_rate"].mean()
+        for d in ({}, {"deflator": {"rental_yield": 0.05}})
+    )
+    assert deflated == approx(plain, abs=2e-4)
+
+
 def test_prices_of_risk_are_fitted_to_yields():
     series = sample_history().series
     ten_years = revmort.read_series((0.035 + 0.4 * series["short_rate"]).rename("yield_10").to_frame().reset_index())
