@@ -10,7 +10,7 @@ MISPRINTS = {
     "Table 5: female, year 1",
     "Table 5.1: baseline EPV",
 }
-# It is 1.9 points from the printed figure, against a tolerance of 2, so its status depends on the seed.
+# It is about 2 points from the printed figure, against a tolerance of 2, so its status depends on the seed.
 ON_THE_EDGE = "Table 18: solvency at 10bp, improving 1.5% a year"
 
 
