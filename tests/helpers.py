@@ -17,6 +17,7 @@ SHARED = ROOT.parent / "shared"
 AGES = np.arange(50, 130)
 GOMPERTZ = np.exp(0.1 * AGES - 11.2)
 MARKET = {"model": "gbm", "volatility": 0.13, "rate": 0.02, "rental_yield": 0.01}
+BLACK = {"model": "black-76", "volatility": 0.13, "rate": 0.02, "deferment_rate": 0.01}
 CERTAIN = {"model": "gbm", "volatility": 0.0, "rate": 0.03, "growth": 0.0}
 LUMP = {"model": "lump-sum", "ltv": 0.4, "rate": 0.05, "sale_cost": 0.05}
 

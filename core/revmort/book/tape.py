@@ -61,13 +61,13 @@ def _column_for(table: Table, key: str) -> Column | None:
         notes = " ".join(re.findall(r"[(\[].*", " ".join(column.labels)))
         return all(map(_HARMLESS.fullmatch, cell.words(notes)))
 
-    found = [column for column in table.columns if column.called(_NAMES[key]) and plain(column)]
+    named = [column for column in table.columns if column.called(_NAMES[key])]
+    found = [column for column in named if plain(column)]
     if any(not np.array_equal(found[0].cells, other.cells) for other in found[1:]):
         raise RevmortError(f"the columns {listing(repr(c.name) for c in found)} could each be the {key}. Keep one.")
-    unclear = [column.name for column in table.columns if column.called(_NAMES[key])]
-    if unclear and not found:
+    if named and not found:
         raise RevmortError(
-            f"the column '{unclear[0]}' may not be today's {key} in plain units (years, or whole amounts). "
+            f"the column '{named[0].name}' may not be today's {key} in plain units (years, or whole amounts). "
             f"Convert it and head it '{key}', or give it another name."
         )
     return found[0] if found else None

@@ -63,7 +63,7 @@ def _add_one_by_one(job: Job, task: Task, groups: list[Group], totals: Totals) -
 
 def _add_loan(legs: Legs, position: int, rows: slice, totals: Totals) -> None:
     case, flows = legs.case, legs.flows
-    values = {name: legs.value(name) for name in (*legs.names, "net")}
+    values = {name: legs.value(name) for name in (*legs.names, "net", "loss")}
     for name, value in values.items():
         totals.path(name)[rows] += value
     totals.loan("net")[position] += values["net"].sum()
@@ -74,7 +74,6 @@ def _add_loan(legs: Legs, position: int, rows: slice, totals: Totals) -> None:
     if "repayment" not in values:
         totals.path("repayment")[rows] += received
     totals.path("crossover")[rows] += legs.crossover()
-    totals.path("loss")[rows] += legs.value("loss") if "deflator" in case.scenarios else -values["net"]
     for name in legs.names:
         totals.add_steps(name, legs.by_step(name), case.delay if name in flows.on_exit else 0)
     balance = legs.shaped(0.0 if flows.balance is None else flows.balance, "balance")

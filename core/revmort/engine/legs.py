@@ -16,6 +16,7 @@ class Legs:
     def __init__(self, contract: Contract, case: Case) -> None:
         self.contract, self.case = contract, case
         self._amounts: dict[str, Array] = {}
+        self._values: dict[str, Array] = {}
         self.who = f"plugin '{contract.name}'"
         with calling(contract, "cashflows"), np.errstate(all="ignore"):
             self.flows = flows = contract.cashflows(case)
@@ -59,6 +60,11 @@ class Legs:
 
     def value(self, name: str) -> Array:
         """Each path's present value of a leg, of the `net` result, or of the `loss`."""
+        if name not in self._values:
+            self._values[name] = self._value(name)
+        return self._values[name]
+
+    def _value(self, name: str) -> Array:
         if name == "loss":
             # A deflator prices; the odds of a loss are real-world ones, at the short rate.
             deflated = "deflator" in self.case.scenarios

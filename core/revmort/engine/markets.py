@@ -57,7 +57,7 @@ class Market(EconomyFit):
         if not self.overlaid:
             return scenarios
         shift = model.rate_shift
-        house = np.where(times > 0, 1 - model.house_price_fall, 1.0) * (1 - model.maintenance_drag) ** times
+        house = model.house_factor(times)
         if self.basis != "real-world":
             # No arbitrage: at an unchanged rent, the house's forward price moves with the rate.
             house = house * np.exp(shift * times)

@@ -211,13 +211,10 @@ class _Tally:
         values, extras = defaultdict(list), defaultdict(list)
         for block in blocks:
             legs = Legs(contract, case := cell.case(block, delay))
-            for name in legs.names:
+            for name in (*legs.names, "net", "loss"):
                 values[name].append(legs.value(name))
-            net = sum((sign * values[name][-1] for name, sign in legs.flows.net.items()), np.zeros(case.paths))
-            values["net"].append(net)
             if legs.amount("shortfall").min() < 0:
                 raise PluginError(f"{legs.who}: its shortfall is negative on some paths. Use case.shortfall().")
-            values["loss"].append(legs.value("loss") if "deflator" in case.scenarios else 0.0 - net)
             extras["payment"].append(legs.payment())
             extras["crossover"].append(legs.crossover())
             if by_year:

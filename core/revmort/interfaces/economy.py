@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from revmort.grid import Grid
+from revmort.grid import Array, Grid
 from revmort.history import History
 from revmort.interfaces.model import Model
 from revmort.options import option, rate_option
@@ -66,3 +66,7 @@ class EconomicScenarioGenerator(Model):
     @abstractmethod
     def fit(self, history: History) -> EconomyFit:
         """Learn from the study's series, or from the options alone."""
+
+    def house_factor(self, times: Array) -> Array:
+        """What `house_price_fall` and `maintenance_drag` multiply house prices by at these times."""
+        return np.where(times > 0, 1 - self.house_price_fall, 1.0) * (1 - self.maintenance_drag) ** times

@@ -44,8 +44,7 @@ class VarxFit(EconomyFit):
     def simulate(self, grid: Grid, paths: int, rng: np.random.Generator) -> Scenarios:
         scenarios = self.base.simulate(grid, paths, rng)
         # The base's stress and drag fall on every region alike; they are not growth for a region to respond to.
-        fall, drag = self.base_model.house_price_fall, self.base_model.maintenance_drag
-        alike = np.where(grid.times > 0, 1 - fall, 1.0) * (1 - drag) ** grid.times
+        alike = self.base_model.house_factor(grid.times)
         growth = np.diff(np.log(scenarios["house_price"] / alike)).T[:, None]
         regional = self.process.run(
             self.shocks.draw(grid.steps, paths, rng.spawn(1)[0]) + self.exposure[:, None] * growth

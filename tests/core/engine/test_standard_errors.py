@@ -5,9 +5,7 @@ import numpy as np
 import pytest
 
 import revmort
-from helpers import LUMP, MARKET, black_nneg, study, value
-
-BLACK = {"model": "black-76", "volatility": 0.13, "rate": 0.02, "deferment_rate": 0.01}
+from helpers import BLACK, LUMP, MARKET, black_nneg, study, value
 
 
 def covered(estimates, truth):

@@ -7,10 +7,8 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 import revmort
-from helpers import CERTAIN, LUMP, MARKET, black_nneg, dies_after, put, starter, study, survival, table, value
+from helpers import BLACK, CERTAIN, LUMP, MARKET, black_nneg, dies_after, put, starter, study, survival, table, value
 from revmort.engine import simulation
-
-BLACK = {"model": "black-76", "volatility": 0.13, "rate": 0.02, "deferment_rate": 0.01}
 
 
 @pytest.mark.parametrize(("per_year", "delay"), [(1, 0), (4, 0.5)])

@@ -6,10 +6,9 @@ import pytest
 from pytest import approx
 
 import revmort
-from helpers import CERTAIN, LUMP, MARKET, dies_after, put, shared, study, survival, table, value
+from helpers import BLACK, CERTAIN, LUMP, MARKET, dies_after, put, shared, study, survival, table, value
 from revmort import RevmortError
 
-BLACK = {"model": "black-76", "volatility": 0.13, "rate": 0.02, "deferment_rate": 0.01}
 ALIVE, T = survival()[:-1], np.arange(50)
 
 
