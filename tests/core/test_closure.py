@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import minimize_scalar
 
 import revmort
 from helpers import study
@@ -40,3 +41,16 @@ def test_smoothing_takes_geometric_means_around_the_join():
 def test_death_is_certain_at_the_closing_age(last):
     q = closed({"closing_age": 105}, last=last)
     assert q[104] < 1 and (q.loc[105:] == 1).all()
+
+
+def test_each_method_finds_its_own_optimum_on_a_table_off_the_curve():
+    ages = np.arange(86, 96)
+    q, z = 0.002 * ages, (130.0 - ages) ** 2
+    lives = 1 - np.log1p(-q) / 2
+    costs = {
+        "least-squares": lambda c: np.sum((np.log(q) - c * z) ** 2),
+        "binomial": lambda c: -lives @ (q * c * z + (1 - q) * np.log1p(-np.exp(c * z))),
+    }
+    for method, cost in costs.items():
+        best = minimize_scalar(cost, bounds=(-0.01, -1e-4), options={"xatol": 1e-12}).x
+        assert closed({"method": method}, lambda x: 0.002 * x)[110] == pytest.approx(np.exp(400 * best), rel=1e-6)

@@ -153,3 +153,8 @@ def test_counts_from_two_countries_are_refused(file):
     )
     with pytest.raises(RevmortError, match="different populations: Poland, Spain"):
         read_mortality(deaths=deaths, exposures=exposures)
+
+
+def test_scenario_times_in_months(file):
+    read = revmort.read_scenarios(file("path,time (months),house_price,short_rate|1,0,1,0.01|1,6,1.1,0.02"))
+    assert read.index.levels[1].tolist() == [0, 0.5]

@@ -221,3 +221,9 @@ def test_the_hecm_factor_from_a_table():
 def test_bad_terms_say_what_to_change(terms, changes, message):
     with pytest.raises(RevmortError, match=message):
         value(terms, **changes)
+
+
+def test_a_running_income_rises_on_the_loans_own_anniversary():
+    loan = {"model": "income-stream", "income": 4000, "indexation": np.log(1.1)}
+    found = value(loan, CERTAIN, dies_after(20), steps_per_year=4, borrower__years_in_force=2.75)
+    assert found.cashflows["advance"][:2].tolist() == approx([1000 + 3 * 1100, 1100 + 3 * 1210])

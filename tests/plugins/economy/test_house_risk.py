@@ -110,3 +110,10 @@ def test_a_key_set_on_every_economy_reaches_a_region_once():
     variations = {"sweep": {"economy.*.house_price_fall": [0.2]}, "stress": {"crash": {"house_price_fall": 0.2}}}
     results = revmort.run(study(economy__regional=varx, borrower__region="south", **variations))
     assert results.sweeps["nneg"].tolist() == approx(results.stresses["nneg"].tolist())
+
+
+def test_varx_recovers_a_lag_across_regions():
+    frame = regions()
+    frame["south"] *= frame["north"].shift(1).bfill() ** 0.4
+    model = Varx(base=Gbm(volatility=0.04, rate=0.03), regions=frame, aggregate="all", cross_lags=True)
+    assert model.fit(History()).parameters["phi"] == approx(np.array([[0.3, 0.0], [0.4, 0.0]]), abs=0.06)
