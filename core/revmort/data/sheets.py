@@ -16,11 +16,14 @@ import pandas as pd
 from revmort.data import eurostat
 from revmort.data.files import decode, encoding_doubt
 from revmort.data.formats import formats_of
+from revmort.data.regular import is_simple, regular_cells
 from revmort.data.shown import as_shown
 from revmort.data.xtbml import xtbml_sheets
 from revmort.support import limits
 from revmort.support.errors import RevmortError
 
+#: Arrow's reader is quicker from this many characters on, and up to this many columns.
+_LARGE, _WIDE = 20_000, 1000
 _FEWER = "Keep only the rows and columns you need."
 _UNKNOWN_FORMATS = (
     "This workbook's formats cannot be read: a cell that shows 6% is taken as 0.06, and error cells and the rest "
@@ -229,17 +232,11 @@ def _delimited(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
 
 
 def _regular_cells(text: str, delimiter: str | None) -> np.ndarray | None:
-    """A fast path for text with no quotation marks, whose lines all have the same number of cells."""
-    if delimiter is None or delimiter == " " or any(mark in text for mark in '"\r\0'):
+    if delimiter is None or len(text) < _LARGE or not is_simple(text, delimiter):
         return None
-    check_size(1, text.count(delimiter))
-    lines = text.removesuffix("\n").split("\n")
-    marks = {line.count(delimiter) for line in lines}
-    if len(marks) > 1 or marks == {0} or max(map(len, lines)) > csv.field_size_limit():
-        return None
-    check_size(len(lines), max(marks) + 1)
-    cells = delimiter.join(lines).split(delimiter)
-    return np.fromiter(map(str.strip, cells), object, len(cells)).reshape(len(lines), -1)
+    width = text.partition("\n")[0].count(delimiter) + 1
+    check_size(1, text.count(delimiter) + text.count("\n"))
+    return regular_cells(text, delimiter, width) if 1 < width <= _WIDE else None
 
 
 def _join_phrases(rows: list[list[str]], numbers: list[int], text: str) -> None:

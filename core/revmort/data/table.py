@@ -1,5 +1,6 @@
 """A table with its headings found, and its columns read as numbers, dates or text."""
 
+import functools
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NoReturn
 
@@ -25,6 +26,13 @@ class Column:
     labels: tuple[str, ...]
     cells: np.ndarray
     whole: np.ndarray
+
+    @functools.cached_property
+    def coded(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each cell's place among the distinct values, and those values."""
+        codes, values = pd.factorize(self.cells)
+        # Looking for NaN among texts takes as long again, so it is done only where there is one.
+        return pd.factorize(self.cells, use_na_sentinel=False) if (codes < 0).any() else (codes, values)
 
     def called(self, names: Collection[str]) -> bool:
         """Whether a heading is one of these keys, with or without a note in brackets."""
@@ -102,7 +110,7 @@ class Table:
         return attrs.evolve(self, columns=columns, rows=self.rows[keep])
 
     def holding(self, column: Column, value: object) -> np.ndarray:
-        codes, values = pd.factorize(column.cells, use_na_sentinel=False)
+        codes, values = column.coded
         hits = [cell.text_of(v) == cell.text_of(value) for v in values]
         but_for_case = [cell.text_of(v).casefold() == cell.text_of(value).casefold() for v in values]
         if any(hits) and hits != but_for_case:
@@ -124,7 +132,7 @@ class Table:
 
     def each(self, column: Column, parse: Callable[[Any], Any], problem: str) -> np.ndarray:
         """Every cell through `parse`, once for each distinct value. None is refused."""
-        codes, values = pd.factorize(column.cells, use_na_sentinel=False)
+        codes, values = column.coded
         parsed = np.empty(len(values), dtype=object)
         for i, value in enumerate(values):
             parsed[i] = parse(value)
@@ -136,7 +144,7 @@ class Table:
         return self.each(column, lambda c: cell.text_of(c) if c == c else "", "")
 
     def has_percent(self, column: Column) -> bool:
-        return column.cells.dtype == object and any(map(_is_percent, pd.unique(column.cells)))
+        return column.cells.dtype == object and any(map(_is_percent, column.coded[1]))
 
     def numbers(self, column: Column) -> Array:
         """The column as floats, NaN for a missing mark."""
@@ -154,7 +162,7 @@ class Table:
         """The column as floats, and which cells hold something else."""
         if column.cells.dtype != object:
             return np.where(np.isinf(column.cells), np.nan, column.cells), np.isinf(column.cells)
-        codes, distinct = pd.factorize(column.cells, use_na_sentinel=False)
+        codes, distinct = column.coded
         mark = self._decimal_mark(column)
         values = np.full(len(distinct), np.nan)
         bad = np.zeros(len(distinct), bool)

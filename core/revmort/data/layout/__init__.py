@@ -20,16 +20,22 @@ def from_sheet(sheet: Sheet, expect: Collection[str] = ()) -> Table:
     start, end, notes = find_body(page)
     body = np.arange(start, end)
     if start:
-        # Headings repeated on every page, or by joining files.
-        body = body[(page.cells[start:end] != page.cells[start - 1]).any(axis=1)]
+        body = _without_repeats(page, body, start - 1)
     used = np.flatnonzero(page.filled[body].any(axis=0))
     heads = heading_rows(page, start, body, used)
     named = np.union1d(used, np.flatnonzero(page.filled[heads[-1]])) if heads else used
     return Table(
-        named_columns(page.cells[heads][:, named], page.cells[body][:, named]),
+        named_columns(page.cells[heads][:, named], page.cells.T[np.ix_(named, body)].T),
         page.numbers[body],
         sheet.format,
         title(page, start, heads, used),
         delimiter=sheet.delimiter,
         notes=notes + heading_notes(page, heads),
     )
+
+
+def _without_repeats(page: Page, rows: np.ndarray, headings: int) -> np.ndarray:
+    """Headings are repeated on every page, or by joining files."""
+    alike = rows[page.cells[rows, 0] == page.cells[headings, 0]]
+    repeats = alike[(page.cells[alike] == page.cells[headings]).all(axis=1)]
+    return rows[~np.isin(rows, repeats)]

@@ -58,8 +58,9 @@ class Page:
         keep[: len(marked)] &= ~marked
         if not keep.any():
             raise RevmortError("there is no table in it. Check the file, or name another sheet.")
-        widths = None if sheet.widths is None else sheet.widths[keep]
-        return cls(sheet.cells[keep], filled[keep], sheet.numbers[keep], widths, sheet.delimiter, comments, expect)
+        rows = slice(None) if keep.all() else keep
+        widths = None if sheet.widths is None else sheet.widths[rows]
+        return cls(sheet.cells[rows], filled[rows], sheet.numbers[rows], widths, sheet.delimiter, comments, expect)
 
     def __len__(self) -> int:
         return len(self.cells)

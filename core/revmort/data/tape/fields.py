@@ -1,6 +1,5 @@
 """A tape's columns as values, with what is wrong in each row."""
 
-import re
 from collections import defaultdict
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from revmort.data import cells as cell
+from revmort.data.regular import plain_numbers
 from revmort.data.table import Column, Table
 from revmort.data.tape.days import Days, read_days
 from revmort.data.tape.keys import TapeSource
@@ -26,10 +26,6 @@ _RANGES = {
 }
 _EVENTS = ("death", "death2", "care", "care2", "closed")
 _DATES = ("birth", "birth2", "completion", "valuation_date", "original_valuation_date", *_EVENTS)
-#: A whole column of plain numbers or amounts such as £128,410.22, one to a line.
-_AMOUNTS = re.compile(r"(?:(?:(?:[£$][1-9]\d{0,2}(?:,\d{3})++|[£$]?\d{1,15}+)(?:\.\d++)?)?\n)*+", re.ASCII)
-#: A point that cannot be a mark of thousands.
-_DECIMAL_POINT = re.compile(r"\.(?!\d{3}\n)")
 
 
 class Fields:
@@ -42,6 +38,7 @@ class Fields:
         self.problems: dict[int, list[str]] = defaultdict(list)
         self.warnings: list[str] = []
         self._numbers: dict[Column, tuple[np.ndarray, np.ndarray]] = {}
+        self._plain: set[Column] = set()
         self.date = None if source.date is None else np.datetime64(source.date, "D")
         self._days = read_days({key: found[key] for key in _DATES if self._is_read(key)}, source.dates)
 
@@ -73,21 +70,13 @@ class Fields:
     def column_numbers(self, column: Column) -> tuple[np.ndarray, np.ndarray]:
         """The values, and which cells are not numbers."""
         if column not in self._numbers:
-            self._numbers[column] = self._plain_numbers(column) or self.table.try_numbers(column)
+            plain = None if self.table.decimal == "," else plain_numbers(column.cells)
+            if plain is None:
+                self._numbers[column] = self.table.try_numbers(column)
+            else:
+                self._numbers[column] = plain, np.zeros(self.size, bool)
+                self._plain.add(column)
         return self._numbers[column]
-
-    def _plain_numbers(self, column: Column) -> tuple[np.ndarray, np.ndarray] | None:
-        """A fast path that reads the whole column at once."""
-        if self.table.decimal == "," or pd.api.types.infer_dtype(column.cells) != "string":
-            return None
-        codes, distinct = pd.factorize(column.cells)
-        text = "\n".join(distinct) + "\n"
-        if text.count("\n") != len(distinct) or not _AMOUNTS.fullmatch(text):
-            return None
-        if "." in text and not _DECIMAL_POINT.search(text):
-            return None
-        bare = text.replace("£", "").replace("$", "").replace(",", "").splitlines()
-        return np.array([float(number or "nan") for number in bare])[codes], np.zeros(self.size, bool)
 
     def numbers(self, key: str, wanted: Any = True) -> np.ndarray:
         """NaN where empty. Only the `wanted` rows are checked."""
@@ -113,7 +102,7 @@ class Fields:
 
     def _as_decimals(self, column: Column, values: np.ndarray, high: float) -> np.ndarray:
         unit = self.source.unit
-        if self.table.has_percent(column):
+        if column not in self._plain and self.table.has_percent(column):
             return values
         if unit == "percent" or (unit is None and "%" in heading_of(column)):
             if unit is None and self.source.rate_basis != "per-month" and 0 < np.nanmax(values, initial=0) < 0.15:

@@ -116,7 +116,8 @@ class Tape:
     def _check_ids(self, ids: np.ndarray) -> None:
         fields = self._fields
         repeated = np.zeros(fields.size, bool)
-        repeated[fields.open] = pd.Series(ids[fields.open], dtype=object).duplicated(keep=False)
+        if len(set(ids)) < len(ids):
+            repeated[fields.open] = pd.Series(ids[fields.open], dtype=object).duplicated(keep=False)
         fields.flag(ids == "", "id is missing")
         fields.flag(repeated & (ids != ""), "id '{}' is a duplicate", ids)
 
