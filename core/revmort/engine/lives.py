@@ -150,7 +150,7 @@ class Projection:
         closure = self.model.closure
         table = self.fit.population.ages
         if closure.join is None and not closure.smooth and ages.max() <= min(table[-1], closure.closing_age - 1):
-            hazards = self._modelled(ages, years, until, paths, rng)
+            hazards = self._modelled(ages, years, until, paths, rng).copy(order="K")
         else:
             latest = np.where(np.isfinite(self.past[:, -1]), self.past[:, -1], 0.0)
             plan = closure.plan(self.fit.population, latest)
@@ -171,7 +171,7 @@ class Projection:
     def _closed(self, plan: ClosurePlan, ages: Integers, years: Integers, until: int, paths: int, rng: Any) -> Array:
         old = ages >= plan.join
         if plan.ends_in_certain_death and self.model.closure.join is None:
-            return self._modelled(np.minimum(ages, plan.join - 1), years, until, paths, rng)
+            return self._modelled(np.minimum(ages, plan.join - 1), years, until, paths, rng).copy(order="K")
         closing, which = np.unique(years[old], return_inverse=True)
         young = int((~old).sum())
         cells = self._modelled(
@@ -219,7 +219,7 @@ class Projection:
 def simulate_cells(
     model: MortalityModel, fit: MortalityFit, rows: Integers, columns: Integers, years: int, paths: int, rng: Any
 ) -> Array:
-    """The plugin's hazards at these cells, checked."""
+    """The plugin's hazards at these cells, checked. The array may be the plugin's own, so do not write to it."""
     whole = type(fit).simulate_cells is MortalityFit.simulate_cells
     with calling(model, "simulate"), np.errstate(all="ignore"):
         drawn = fit.simulate(years, paths, rng) if whole else fit.simulate_cells(rows, columns, years, paths, rng)
@@ -231,10 +231,11 @@ def simulate_cells(
             "paths, ages, years."
         )
     hazards = drawn[:, rows, columns] if whole else drawn
-    if not (hazards.min() >= 0 and np.isfinite(hazards.max())):
+    highest = hazards.max()
+    if not (hazards.min() >= 0 and np.isfinite(highest)):
         problem = "negative" if np.isfinite(hazards).all() else "NaN or infinite"
         raise PluginError(
             f"plugin '{model.name}': simulate() returned {problem} hazards. If the data has empty, zero or excluded "
             "cells, the model must allow for them; otherwise report it to the plugin's author."
         )
-    return np.minimum(hazards, CERTAIN)
+    return hazards if highest <= CERTAIN else np.minimum(hazards, CERTAIN)

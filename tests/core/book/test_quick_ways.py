@@ -1,13 +1,17 @@
 """The short cuts of a plain book give what the long ways give."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 from pytest import approx
 
 import revmort
 from helpers import starter
-from revmort.data import sheets
-from revmort.engine.book import draws, paths, tasks
+from revmort.data import regular, sheets
+from revmort.engine.book import draws, kernels, paths, tasks
 
 
 def test_cvar_is_shared_out_on_kept_paths_as_on_paths_simulated_again(monkeypatch):
@@ -29,10 +33,47 @@ def test_kept_paths_are_not_used_if_one_with_weight_is_missing():
     assert draws.with_weight(kept, np.array([0, 0, 1.0])).series["index"].tolist() == [[3.0]]
 
 
-@pytest.mark.parametrize("text", ["a,b\n 1, 2 \n,\n3,4", "a;b\n1,5;2\n", "a,b\n1,2\n\n3,4\n", "a\tb\n1\t2\t3\n4\t5\n"])
-def test_regular_text_is_read_as_by_the_csv_module(text, monkeypatch):
-    quick = sheets._text(text, "utf-8")
-    monkeypatch.setattr(sheets, "_regular_cells", lambda *_: None)
+@settings(max_examples=150)
+@given(st.lists(st.lists(st.text("a1 .\t\u00a0£\\,;", max_size=3), min_size=2, max_size=3), min_size=1, max_size=4))
+@example([["a", "b"], [" 1", " 2 "], ["", ""], ["NA", "null"]])
+@example([["a", "b"], ["1", "2"], [""], ["3", "4"]])
+def test_regular_text_is_read_as_by_the_csv_module(rows):
+    text = "x,y\n" + "\n".join(",".join(row) for row in rows)
     slow = sheets._text(text, "utf-8")
+    with mock.patch.object(sheets, "_LARGE", 0):
+        quick = sheets._text(text, "utf-8")
     for part in ("cells", "numbers", "widths"):
         assert getattr(quick, part).tolist() == getattr(slow, part).tolist()
+
+
+def test_text_longer_than_one_of_arrows_blocks_is_read_whole():
+    rows = [[f"{number:08}", "male" if number < 90_000 else "female"] for number in range(100_000)]
+    assert regular.regular_cells("\n".join(map(",".join, rows)), ",", 2).tolist() == rows
+
+
+@given(st.lists(st.from_regex(r"[0-9]{1,15}(\.[0-9]{4,20})?", fullmatch=True), min_size=1))
+def test_plain_numbers_have_pythons_digits(texts):
+    assert regular.plain_numbers(np.array(texts, object)).tolist() == [float(text) for text in texts]
+
+
+def test_amounts_and_empty_cells_are_plain():
+    numbers = regular.plain_numbers(np.array(["£128,410.22", "", "$5"], object))
+    assert numbers == approx([128_410.22, np.nan, 5], nan_ok=True)
+
+
+@pytest.mark.parametrize("cell", ["1.234", "1,234", "5%", "1\n", "1\n2", "\u0661", "n/a", "£1,23", 1.0, np.nan])
+def test_numbers_that_need_interpreting_are_not_plain(cell):
+    assert regular.plain_numbers(np.array(["7", cell], object)) is None
+
+
+@pytest.mark.parametrize("hazard", [0.0, 1e-6, 0.3, 1.0, 1.001, 40.0])
+def test_survival_is_the_exponential_on_both_sides_of_the_series_limit(hazard):
+    alive = kernels.survival(np.full((2, 3), hazard), 0.1, 4, 6)
+    assert alive[:6, 0] == approx(np.exp(-hazard * np.arange(6) / 4), rel=1e-14, abs=0)
+
+
+@given(st.integers(1, 300))
+def test_batches_hold_every_block_once(count):
+    parts = tasks.batches(range(count))
+    assert [block for part in parts for block in part] == list(range(count))
+    assert len(parts) >= min(count, 8)

@@ -77,6 +77,6 @@ def _versions(job: Job, product: str, contract: Contract) -> list[Contract]:
         if group.product != product:
             continue
         numbers = group.loans.reset_index(drop=True).select_dtypes("number").dropna(axis=1)
-        for row in sorted({*numbers.idxmin(), *numbers.idxmax()}):
-            versions += [own for _, _, own in group.rows([row]).one_by_one({product: contract})]
+        ends = group.rows(sorted({*numbers.idxmin(), *numbers.idxmax()}))
+        versions += [own for _, _, own in ends.one_by_one({product: contract})]
     return versions

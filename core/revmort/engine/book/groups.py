@@ -95,8 +95,9 @@ class Loans:
         loans = self.frame
         loans = loans.assign(lapse_years=loans["years_in_force"] * lapses, age2=loans["age2"].fillna(0.0))
         loans["cohort"] = loans.groupby(COHORT).ngroup()
-        terms = np.where(loans["rate"].notna(), "rate", np.where(loans["margin"].notna(), "margin", ""))
-        for (product, term), part in loans.groupby([loans["product"], terms]):
+        by_rate, by_margin = loans["rate"].notna(), loans["margin"].notna()
+        terms = pd.Categorical.from_codes(np.where(by_rate, 2, by_margin), ["", "margin", "rate"])
+        for (product, term), part in loans.groupby([loans["product"], terms], observed=True):
             contract = contracts[product]
             options = [name for name in self.options if self._applies(name, part, contract)]
             columns = [name for name in options if _as_column(name, part[name], contract)]

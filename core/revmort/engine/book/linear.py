@@ -25,12 +25,15 @@ class Stack:
         self, legs: Mapping[str, Leg], on_exit: bool, discount: Array, first: float, dt: float, dated: bool
     ) -> None:
         self.names, self._factors = list(legs), [leg.factor for leg in legs.values()]
-        amount, growth = (np.array([getattr(leg, part) for leg in legs.values()]) for part in ("amount", "growth"))
-        (count, loans), (steps, paths) = amount.shape, discount.shape
-        self._paid = amount.any(axis=1)
+        self._now = np.array([leg.amount for leg in legs.values()])
+        self._ratio = np.ones(self._now.shape)
+        self._paid, self._grows = self._now.any(axis=1), np.array([leg.growth.any() for leg in legs.values()])
+        for now, ratio, leg in zip(self._now, self._ratio, legs.values(), strict=True):
+            if leg.growth.any():
+                now *= np.exp(leg.growth * first) if first else 1.0
+                np.exp(leg.growth * dt, out=ratio)
+        (count, loans), (steps, paths) = self._now.shape, discount.shape
         self._shared = (on_exit, discount)
-        self._now, self._ratio = amount * np.exp(growth * first), np.exp(growth * dt)
-        self._grows = np.asarray(growth.any(axis=1))
         shapes = ((loans,), (paths,), (steps,), (steps if dated else 0, paths))
         self.sums = kernels.Sums(*(np.zeros((count, *shape)) for shape in shapes))
 
@@ -41,7 +44,7 @@ class Stack:
         varying: list[Array] = []
         for leg in np.flatnonzero(self._paid):
             factor = self._factors[leg] if index is None else self._factors[leg] * index
-            if (factor == factor[0]).all():
+            if (factor[-1] == factor[0]).all() and (factor == factor[0]).all():
                 scale[leg] = factor[0]
             else:
                 scale[leg], table[leg] = factor.any(axis=0), len(varying)

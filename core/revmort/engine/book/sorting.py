@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from revmort.engine.book import kernels
+from revmort.engine.book import kernels, puts
 from revmort.engine.book.draws import worst_of
 from revmort.engine.book.groups import COHORT, Group
 from revmort.engine.book.linear import Leg, Stack
@@ -94,7 +94,7 @@ class Sorter:
         return self.paths.scenarios.house_index(self.region_names[region] or None)[:, self.settle]
 
     @functools.cached_property
-    def _table(self) -> kernels.PutTable:
+    def _table(self) -> puts.PutTable:
         from scipy.special import ndtr
 
         resolution = self.job.resolution
@@ -102,7 +102,7 @@ class Sorter:
         spacing = np.maximum(deviation, 0.08) / resolution
         gap = np.clip(np.arange(-256 * resolution, 256 * resolution) * spacing, -50, 50)
         reach = np.ceil((deviation * (7 + deviation / 2)) / spacing).astype(np.int64)
-        return kernels.PutTable(
+        return puts.PutTable(
             spacing=spacing[:, 0].copy(),
             put=black_put(np.exp(gap), np.ones(1), deviation),
             under=ndtr(deviation / 2 - gap / deviation),
@@ -110,19 +110,14 @@ class Sorter:
         )
 
     def _put_kernel(self, region: int) -> Callable[..., None]:
-        factor, index = (self.paths.by_step(a, self.grid.steps) for a in (self.debt.factor, self._index(region)))
-        x = np.maximum((1 - self.flows.sale_cost) * index / factor, 1e-300)
-        order = np.argsort(x, axis=1)
-        places = order + self.paths.count * np.arange(len(x))[:, None]
-        x, factor, weighted = (array.take(places) for array in (x, factor, factor * self.settled))
-        ranked = kernels.Ranked(order.astype(np.uint32), x, np.log(x), factor, weighted)
+        proceeds = (1 - self.flows.sale_cost) * self._index(region)
+        factor = self.paths.by_step(self.debt.factor, self.grid.steps)
+        ranked = puts.ranked(self.paths.by_step(proceeds, self.grid.steps), factor, self.settled)
         if not self._smooth:
-            return functools.partial(
-                kernels.exact_puts, ranked, kernels.bucket_starts(ranked.logs, 3 * self.paths.count)
-            )
+            return functools.partial(puts.exact_puts, ranked, puts.bucket_starts(ranked.logs, 2 * self.paths.count))
         nodes = self._table.put.shape[1] // 2
         position = np.clip(ranked.logs / self._table.spacing[:, None] + nodes // 2, 1, nodes - 4)
-        return functools.partial(kernels.smooth_puts, ranked, position, self._table)
+        return functools.partial(puts.smooth_puts, ranked, position, self._table)
 
     def add(self, cohorts: kernels.Cohorts, spans: list[Span]) -> None:
         """Add some cohorts' loans."""

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -17,6 +18,7 @@ from revmort.engine.book.draws import MOST_IN_TAIL, with_weight
 from revmort.engine.book.groups import Group, Route
 from revmort.engine.book.totals import Job, Task, Totals
 from revmort.engine.combination import Combination
+from revmort.engine.figures import sum_of
 from revmort.engine.store import Store
 from revmort.engine.tally import Tally
 from revmort.interfaces.contract import Contract
@@ -32,8 +34,8 @@ Runner = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 
 def batches(blocks: range) -> list[range]:
     """The blocks of each task. They depend on nothing else, so that sums are taken in the same order everywhere."""
-    size = min(max(len(blocks) // BATCHES, 1), TASK_BLOCKS)
-    return [blocks[first : first + size] for first in range(0, len(blocks), size)]
+    count = max(min(BATCHES, len(blocks)), math.ceil(len(blocks) / TASK_BLOCKS))
+    return [blocks[part[0] : part[-1] + 1] for part in np.array_split(np.arange(len(blocks)), count)]
 
 
 def do_task(job: Job, task: Task) -> Totals:
@@ -62,15 +64,19 @@ def keeping_worst(job: Job, level: float) -> Job:
     return attrs.evolve(job, tail=1 - level if fits and sorted_alone else 0.0)
 
 
-def on_kept_paths(
-    job: Job, contracts: dict[str, Contract], first: Totals, weights: Array, run: Runner
-) -> Totals | None:
-    """The weighted totals, from the paths that the first pass kept; or None, if it did not keep them all."""
+def on_kept_paths(job: Job, contracts: dict[str, Contract], first: Totals, weights: Array, run: Runner) -> Array | None:
+    """Each loan's weighted EPV, from the paths that the first pass kept; or None, if it did not keep them all."""
     draws = with_weight(first.worst, weights)
     if draws is None:
         return None
-    [totals] = run(functools.partial(do_task, job), [Task(contracts, job.combination.blocks, weights, draws=draws)])
-    return totals
+    task = Task(contracts, job.combination.blocks, weights, draws=draws)
+    return sum_of(run(functools.partial(_on_half_the_loans, job, task), [0, 1]))
+
+
+def _on_half_the_loans(job: Job, task: Task, half: int) -> Array:
+    """Those of every other cohort."""
+    groups = [group.rows(group.loans["cohort"].to_numpy() % 2 == half) for group in job.groups]
+    return do_task(attrs.evolve(job, groups=[group for group in groups if len(group.loans)]), task).by_loan("epv")
 
 
 def _add_one_by_one(job: Job, task: Task, groups: list[Group], totals: Totals) -> None:

@@ -307,7 +307,9 @@ class Book:
         if "var" in estimates:
             weights = tail_weights(by_path["loss"], estimates["var"].value, reporting.levels[0])
             tail = on_kept_paths(self.job, self.contracts, totals, weights, self.run)
-            loans["cvar_contribution"] = -(tail or self._by_tasks(self.contracts, blocks, weights)).by_loan("epv")
+            if tail is None:
+                tail = self._by_tasks(self.contracts, blocks, weights).by_loan("epv")
+            loans["cvar_contribution"] = -tail
         loans = loans.assign(**{f"{column}_se": totals.by_loan_se(column) for column in ("value", "nneg", "epv")})
         if valued is not None:
             own = valued.by_loan(weights, self.run)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revmort.engine.book.kernels import cubic
+from revmort.engine.book.puts import cubic
 from revmort.model.grid import Array
 from revmort.support.compiling import compiled
 
