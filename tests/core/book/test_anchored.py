@@ -93,7 +93,7 @@ def test_the_loans_errors_are_those_of_their_own_runs():
     fast = revmort.portfolio(study, tape).baseline.loans
     alone = revmort.portfolio(study, tape[:1], loan_by_loan=True).baseline.estimates
     for figure in ("nneg", "value", "epv"):
-        # Ten batches give an error to about a quarter of itself.
+        # Eight batches give an error to about a quarter of itself.
         assert fast[f"{figure}_se"][0] == pytest.approx(alone[figure].se, rel=0.5)
 
 

@@ -51,9 +51,8 @@ class Group:
 
     def rows(self, rows: Any) -> "Group":
         """Some of its loans, by their places in it."""
-        places = np.arange(len(self.loans))[rows]
-        sized = tuple(self.sized[place] for place in places) if self.sized else ()
-        return attrs.evolve(self, loans=self.loans.iloc[places], sized=sized)
+        sized = tuple(self.sized[place] for place in np.arange(len(self.loans))[rows]) if self.sized else ()
+        return attrs.evolve(self, loans=self.loans.iloc[rows], sized=sized)
 
     def one_by_one(self, contracts: Mapping[str, Contract]) -> list[tuple[int, Borrower, Contract]]:
         """Each loan's position, borrower and own contract."""

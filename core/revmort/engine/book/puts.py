@@ -171,12 +171,8 @@ def exact_puts(
 @compiled
 def cubic(u: float) -> tuple[float, float, float, float]:
     """Lagrange weights on the nodes -1, 0, 1 and 2, at u between 0 and 1."""
-    return (
-        -u * (u - 1) * (u - 2) / 6,
-        (u + 1) * (u - 1) * (u - 2) / 2,
-        -(u + 1) * u * (u - 2) / 2,
-        (u + 1) * u * (u - 1) / 6,
-    )
+    outer, inner = u * (u - 1) * (1 / 6), (u + 1) * (u - 2) * 0.5
+    return (outer * (2 - u), inner * (u - 1), -inner * u, outer * (u + 1))
 
 
 @compiled

@@ -34,8 +34,12 @@ Runner = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 
 def batches(blocks: range) -> list[range]:
     """The blocks of each task. They depend on nothing else, so that sums are taken in the same order everywhere."""
-    count = max(min(BATCHES, len(blocks)), math.ceil(len(blocks) / TASK_BLOCKS))
-    return [blocks[part[0] : part[-1] + 1] for part in np.array_split(np.arange(len(blocks)), count)]
+    return split(blocks, max(BATCHES, math.ceil(len(blocks) / TASK_BLOCKS)))
+
+
+def split(blocks: range, most: int) -> list[range]:
+    """Into runs that are as even as can be."""
+    return [blocks[part[0] : part[-1] + 1] for part in np.array_split(np.arange(len(blocks)), most) if len(part)]
 
 
 def do_task(job: Job, task: Task) -> Totals:

@@ -1,18 +1,19 @@
 """Loans' exits on some paths of mortality; the anchor paths; and every other path as a mix of those."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from revmort.engine.book.anchored import kernels
+from revmort.engine.book.anchored import decrements, kernels
 from revmort.engine.book.groups import borrower_of
 from revmort.engine.combination import Combination
 from revmort.engine.exits import Exits
 from revmort.model.grid import Array
 from revmort.support.errors import PluginError, calling
+from revmort.support.lanes import WIDTH, padded
 
 #: A year of age and a sex.
 Cohort = tuple[int, str]
@@ -46,7 +47,7 @@ def hazards_on(combination: Combination, cohorts: Sequence[Cohort], block: int) 
 
 @attrs.frozen(eq=False)
 class Chances:
-    """Some loans' chances, each (loans, steps, paths): of being in force, and of ending by each of `causes`."""
+    """Some loans' chances, each (steps, loans, paths): of being in force, and of ending by each of `causes`."""
 
     arrays: Array
     causes: list[str]
@@ -70,6 +71,8 @@ class Mortality:
     def __init__(self, combination: Combination, hazards: Mapping[Cohort, Array]) -> None:
         self.model, self.grid, self.causes = combination.termination, combination.grid, causes_of(combination)
         self.paths = max(map(len, hazards.values()))
+        #: The length of the chances' last axis. What lies beyond `paths` is never given any weight.
+        self.width = padded(self.paths)
         self.hazards = {cohort: np.broadcast_to(h, (self.paths, h.shape[1])) for cohort, h in hazards.items()}
         if not self.model.own_exits:
             self._tabulate()
@@ -87,37 +90,47 @@ class Mortality:
         leaving = list(each[0])
         self.causes = [*leaving, *lapses]
         years = max(hazard.shape[1] for hazard in self.hazards.values())
-        self._table = np.empty((len(each), years, len(leaving), self.paths))
-        for table, causes in zip(self._table, each, strict=True):
+        table = np.empty((self.width // WIDTH, len(each), years, len(leaving), WIDTH))
+        for row, causes in enumerate(each):
             for c, cause in enumerate(leaving):
-                own = causes[cause].T
-                table[: len(own), c], table[len(own) :, c] = own, own[-1]
-        self._lapses = np.zeros((_POLICY_YEARS, len(lapses), 1))
+                table[:, row, :, c] = _in_eights(causes[cause], self.width, years)
+        self._lapses = np.zeros((_POLICY_YEARS, len(lapses)))
         for c, hazard in enumerate(lapses.values()):
-            self._lapses[:, c, 0] = hazard
-        if not (self._table.min() >= 0 and self._lapses.min(initial=0) >= 0):
+            self._lapses[:, c] = hazard
+        if not (table.min() >= 0 and self._lapses.min(initial=0) >= 0):
             raise PluginError(f"plugin '{self.model.name}': it returned NaN or negative hazards.")
+        self._hazards = [decrements.tabulated(own, self.grid.dt) for own in table]
 
-    def _lives(self, ages: Array, sexes: np.ndarray) -> kernels.Lives:
-        cohort = np.full(len(ages), -1)
-        for sex, rows in self._rows.items():
-            cohort = np.where(sexes == sex, rows[ages.astype(int)], cohort)
+    def _lives(self, age: pd.Series, sex: pd.Series) -> decrements.Lives:
+        ages, cohort = age.to_numpy(float), np.full(len(age), -1)
+        for name, rows in self._rows.items():
+            cohort = np.where(sex.array == name, rows[ages.astype(int)], cohort)
         last = np.ceil(np.round((self.grid.max_age - ages) * self.grid.steps_per_year, 9)).astype(np.int64)
-        return kernels.Lives(cohort, ages % 1, last)
+        return decrements.Lives(cohort, ages % 1, last)
 
     def chances(self, loans: pd.DataFrame, steps: int) -> Chances:
-        if self.model.own_exits:
-            arrays, special = np.empty((1 + len(self.causes), len(loans), steps, self.paths)), np.arange(len(loans))
-        else:
-            first = self._lives(loans["age"].to_numpy(float), loans["sex"].to_numpy())
-            second = self._lives(loans["age2"].to_numpy(float), loans["sex2"].to_numpy())
+        eights = [arrays for _, arrays in self.in_eights(loans, steps)]
+        return Chances(eights[0] if len(eights) == 1 else np.concatenate(eights, axis=-1), self.causes)
+
+    def in_eights(self, loans: pd.DataFrame, steps: int) -> Iterator[tuple[slice, Array]]:
+        """Each eight paths, and the arrays of `Chances` on them."""
+        special = np.arange(len(loans))
+        if not self.model.own_exits:
+            first = self._lives(loans["age"], loans["sex"])
+            second = self._lives(loans["age2"], loans["sex2"])
             durations = np.array(loans["years_in_force"], float)
-            arrays = kernels.exit_chances(self._table, first, second, self._lapses, durations, self.grid.dt, steps)
+            kept, lapsing = decrements.lapse_chances(self._lapses, durations, self.grid.dt, steps)
             special = np.flatnonzero((second.cohort >= 0) & self.model.dependent_lives)
-        if len(special):
-            for i, row in zip(special, loans.iloc[special].to_dict("records"), strict=True):
-                self._ask_the_model(row, arrays[:, i])
-        return Chances(arrays, self.causes)
+        asked = np.zeros((1 + len(self.causes), steps, len(special), self.width))
+        for i, row in enumerate(loans.iloc[special].to_dict("records") if len(special) else ()):
+            self._ask_the_model(row, asked[:, :, i])
+        for start in range(0, self.width, WIDTH):
+            paths, arrays = slice(start, start + WIDTH), np.empty((1 + len(self.causes), steps, len(loans), WIDTH))
+            if not self.model.own_exits:
+                hazards = self._hazards[start // WIDTH]
+                decrements.fill_chances(hazards, first, second, kept, lapsing, self.grid.dt, arrays)
+            arrays[:, :, special] = asked[..., paths]
+            yield paths, arrays
 
     def _ask_the_model(self, row: Mapping, chances: Array) -> None:
         """For the exits that the compiled loop does not know: a model's own, and those of dependent lives."""
@@ -125,10 +138,17 @@ class Mortality:
         grid = attrs.evolve(self.grid, steps=self.grid.steps_from(borrower.youngest))
         hazards = [self.hazards[int(life.age), life.sex] for life in borrower.lives]
         exits = Exits.of(self.model, hazards, borrower, grid, self.paths)
-        chances[:] = 0
-        chances[0, : grid.steps] = exits.in_force.T
+        chances[0, : grid.steps, : self.paths] = exits.in_force.T
         for cause in exits.by_cause.keys() & set(self.causes):
-            chances[1 + self.causes.index(cause), : grid.steps] = exits.by_cause[cause].T
+            chances[1 + self.causes.index(cause), : grid.steps, : self.paths] = exits.by_cause[cause].T
+
+
+def _in_eights(hazards: Array, width: int, years: int) -> Array:
+    """(paths, years of age) as (eights of paths, years, 8). The last year is repeated, and the paths are padded."""
+    paths, known = hazards.shape
+    whole = np.zeros((years, width))
+    whole[:known, :paths], whole[known:, :paths] = hazards.T, hazards[:, -1]
+    return whole.reshape(years, -1, WIDTH).swapaxes(0, 1)
 
 
 def causes_of(combination: Combination) -> list[str]:
@@ -150,23 +170,29 @@ class Anchors:
     def chosen(cls, combination: Combination, loans: pd.DataFrame, count: int) -> "Anchors":
         sample = _telling_loans(loans, 16 + 2 * count)
         hazards, steps = hazards_on(combination, cohorts_in(loans), 0), combination.grid.steps
-        exits = Mortality(combination, hazards).chances(sample, steps).arrays
-        paths = _least_alike(exits[0, :, :: 2 * combination.grid.steps_per_year].reshape(-1, exits.shape[-1]), count)
+        mortality = Mortality(combination, hazards)
+        exits = mortality.chances(sample, steps).arrays[..., : mortality.paths]
+        paths = _least_alike(exits[0, :: 2 * combination.grid.steps_per_year].reshape(-1, mortality.paths), count)
         on_anchors = {cohort: hazard[paths] if len(hazard) > 1 else hazard for cohort, hazard in hazards.items()}
-        inverse = np.linalg.pinv(_by_step(exits[..., paths]), rcond=1e-8)
-        return cls(Mortality(combination, on_anchors), sample, inverse)
+        return cls(Mortality(combination, on_anchors), sample, _inverse(exits[..., paths]))
 
     def mixes(self, combination: Combination, block: int) -> Array:
-        """Each path's weights on the anchors: (paths, steps, anchors)."""
+        """Each path's weights on the anchors: (steps, paths, anchors)."""
         mortality = Mortality(combination, hazards_on(combination, cohorts_in(self.sample), block))
-        exits = mortality.chances(self.sample, combination.grid.steps).arrays
-        mixes = (self._inverse @ _by_step(exits)).transpose(2, 0, 1)
-        return np.ascontiguousarray(np.broadcast_to(mixes, (combination.sampling.size(block), *mixes.shape[1:])))
+        steps, size = combination.grid.steps, combination.sampling.size(block)
+        mixes = np.empty((steps, mortality.width, self.mortality.width))
+        for paths, exits in mortality.in_eights(self.sample, steps):
+            mixes[:, paths] = kernels.mixed(exits, self._inverse)
+        return np.array(np.broadcast_to(mixes[:, : mortality.paths], (steps, size, mixes.shape[2])), order="C")
 
 
-def _by_step(exits: Array) -> Array:
-    """(steps, causes x loans, paths)"""
-    return exits.reshape(-1, *exits.shape[2:]).transpose(1, 0, 2)
+def _inverse(exits: Array) -> Array:
+    """What gives the least-squares mix in each step. Both are (causes, steps, loans, anchors), this in whole lanes."""
+    causes, steps, loans, anchors = exits.shape
+    by_step = exits.transpose(1, 3, 0, 2).reshape(steps, anchors, causes * loans)
+    inverse = np.zeros((causes, steps, loans, padded(anchors)))
+    inverse[..., :anchors] = np.linalg.pinv(by_step, rcond=1e-8).reshape(steps, causes, loans, -1).swapaxes(0, 1)
+    return inverse
 
 
 def _telling_loans(loans: pd.DataFrame, count: int) -> pd.DataFrame:

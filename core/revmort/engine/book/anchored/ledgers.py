@@ -61,11 +61,6 @@ class Ledger:
             amounts = amounts * self.given.factors[piece.factor]
         return np.broadcast_to(amounts, (len(amounts), self.grid.steps))
 
-    def for_each_loan(self, amounts: Array) -> Array:
-        """In the one layout that the kernels are compiled for."""
-        whole = np.broadcast_to(amounts, (len(self.loans), self.grid.steps))
-        return np.require(whole, requirements=["C", "W"])
-
 
 def ledger_of(
     group: Group, number: int, contracts: Mapping[str, Contract], scenarios: Scenarios, grid: Grid, causes: list[str]

@@ -16,9 +16,10 @@ from revmort.engine.tally import loan_columns
 from revmort.interfaces.ledger import Claim, Scheduled
 from revmort.model.grid import Array
 from revmort.support.errors import PluginError
+from revmort.support.lanes import WIDTH
 
 #: Loans in a task, and loans x anchors in each piece of it.
-_TASK_LOANS, _CHUNK = 8192, 4096
+_TASK_LOANS, _CHUNK = 8192, 6000
 #: The names under which a book's stocks are summed. No leg has a space in its name.
 LOANS, BALANCE = "the loans", "the balance"
 
@@ -64,7 +65,8 @@ class _Chunk:
                 amounts = self.ledger.amounts(piece)
                 if self.ledger.roles.by_leg.get(name) == "expense":
                     amounts = amounts * self.plan.blocks.combination.shocks.expense
-                yield name, self.ledger.basis(piece, on_exit, self.region if piece.of_house else None), amounts, chances
+                basis = self.ledger.basis(piece, on_exit, self.region if piece.of_house else None)
+                yield name, basis, kernels.fixed(amounts), chances
 
     def claims(self, guaranteed_only: bool) -> Iterator[tuple[Claim, Basis, Array, Array, Array]]:
         """Each claim that can arise: its basis, its positions among the nodes, its debts and its chances."""
@@ -72,23 +74,23 @@ class _Chunk:
             chances = self.chances.ending(claim.debt.causes)
             if chances is None or (guaranteed_only and not claim.guaranteed):
                 continue
-            basis, debts = (
-                self.ledger.basis(claim.debt, True),
-                self.ledger.for_each_loan(self.ledger.amounts(claim.debt)),
-            )
-            ratios = debts / np.reshape(claim.house, (-1, 1))
-            if not np.isfinite(ratios.sum()):
+            basis, debts = self.ledger.basis(claim.debt, True), self.ledger.amounts(claim.debt)
+            loans = len(self.ledger.loans)
+            debts = kernels.fixed(np.broadcast_to(debts, (loans, debts.shape[1])))
+            scales = np.broadcast_to(1 / np.ravel(claim.house), loans)
+            if not np.isfinite(debts.sum() + scales.sum()):
                 raise PluginError(f"plugin '{self.ledger.contract.name}': its book form has debts that are not finite.")
-            yield claim, basis._replace(region=self.region), self.plan.nodes[basis].position(ratios), debts, chances
+            position = self.plan.nodes[basis].position(debts, scales)
+            yield claim, basis._replace(region=self.region), position, debts, chances
 
 
 def _chunks(plan: Plan, part: Part) -> Iterator[_Chunk]:
     mortality = plan.blocks.anchors.mortality
-    youngest = _youngest(plan.groups[part.group].loans.iloc[part.rows])
-    size = _CHUNK // max(mortality.paths, 4)
+    group = plan.groups[part.group].rows(part.rows)
+    youngest, size = _youngest(group.loans), _CHUNK // mortality.width
     for first in range(0, len(part.rows), size):
         grid = attrs.evolve(plan.grid, steps=plan.grid.steps_from(youngest[first]))
-        ledger = plan.ledger(part.group, part.rows[first : first + size], plan.two_paths, grid)
+        ledger = plan.ledger(part.group, group.rows(slice(first, first + size)), plan.two_paths, grid)
         yield _Chunk(plan, part.region, ledger, mortality.chances(ledger.loans, grid.steps))
 
 
@@ -119,20 +121,16 @@ def _zeroed(sums: dict, key: object, *shape: int) -> Array:
 
 
 def sum_owed(plan: Plan, part: Part) -> Owed:
-    owed, steps, anchors = Owed(), plan.grid.steps, plan.blocks.anchors.mortality.paths
+    owed, steps, anchors = Owed(), plan.grid.steps, plan.blocks.anchors.mortality.width
     for chunk in _chunks(plan, part):
         ledger, given = chunk.ledger, chunk.ledger.given
         for name, basis, amounts, chances in chunk.legs(
             (LOANS, Scheduled(1.0), False), (BALANCE, given.balance, False)
         ):
-            total = _zeroed(owed.legs, (name, basis), steps, anchors)
-            if len(amounts) == 1:
-                total[: ledger.grid.steps] += amounts.T * chances.sum(axis=0)
-            else:
-                kernels.add_weighted(ledger.for_each_loan(amounts), chances, total)
+            kernels.add_weighted(amounts, chances, _zeroed(owed.legs, (name, basis), steps, anchors))
         for claim, basis, position, debts, chances in chunk.claims(guaranteed_only=False):
             shape = (steps, plan.nodes[basis._replace(region=None)].count, anchors)
-            kernels.spread(position, np.ones(debts.shape), chances, _zeroed(owed.counts, basis, *shape))
+            kernels.spread(position, kernels.fixed(np.ones((1, steps))), chances, _zeroed(owed.counts, basis, *shape))
             if claim.guaranteed:
                 kernels.spread(position, debts, chances, _zeroed(owed.debts, basis, *shape))
         payment = np.broadcast_to(given.payment, len(ledger.loans)).sum()
@@ -151,45 +149,48 @@ class Prices:
 
 @attrs.frozen(eq=False)
 class PriceList:
-    """Prices on all paths, on the tail's, and in batches. A leg's last axis is the tail and then each batch."""
+    """Prices of claims on all paths; and all prices on the tail's, and in batches."""
 
-    legs: dict[Basis, Array]
     claims: dict[Basis, Array]
-    tail_claims: dict[Basis, Array]
-    batch_claims: dict[Basis, Array]
+    tail: Prices
+    batches: list[Prices]
     batch_paths: Array
+
+
+def _side_by_side(tables: list[Array]) -> Array:
+    """The batches' tables, as the lanes of one."""
+    return np.stack([*tables, *[np.zeros_like(tables[0])] * (WIDTH - len(tables))], axis=-1)
 
 
 def value_each(plan: Plan, prices: PriceList, part: Part) -> dict[str, Array]:
     """Each loan's figures, their standard errors, and its weighted loss."""
-    chunks = [_value_chunk(chunk, prices) for chunk in _chunks(plan, part)]
+    first, batches = prices.batches[0], prices.batches
+    in_batches = Prices(
+        {basis: _side_by_side([batch.legs[basis] for batch in batches]) for basis in first.legs},
+        {b: _side_by_side([batch.claims[b] for batch in batches]) for b in first.claims if b.region == part.region},
+    )
+    chunks = [_value_chunk(chunk, prices, in_batches) for chunk in _chunks(plan, part)]
     return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
 
 
-def _value_chunk(chunk: _Chunk, prices: PriceList) -> dict[str, Array]:
+def _value_chunk(chunk: _Chunk, prices: PriceList, in_batches: Prices) -> dict[str, Array]:
     """A leg's columns are its sum over all paths, over the tail, and then over each batch."""
-    ledger, batches = chunk.ledger, len(prices.batch_paths)
-    loans, steps, roles = len(ledger.loans), ledger.grid.steps, ledger.roles
+    roles, loans, batches = chunk.ledger.roles, len(chunk.ledger.loans), len(prices.batch_paths)
     columns = loan_columns(roles)
     wanted = {*roles.net, *columns["value"], *columns["nneg"]}
     legs = {name: np.zeros((loans, 2 + batches)) for name in roles.by_leg}
     for name, basis, amounts, chances in chunk.legs():
-        if name not in wanted:
-            continue
-        table = prices.legs[basis][:steps]
-        if len(amounts) == 1:
-            table = table * amounts[0, :, None, None]
-        else:
-            chances = kernels.weighted(ledger.for_each_loan(amounts), chances)
-        values = chances.reshape(loans, -1) @ table.reshape(-1, 1 + batches)
-        legs[name] += np.column_stack([values[:, 1:].sum(axis=1), values])
+        if name in wanted:
+            table, sums, tail = in_batches.legs[basis], np.zeros((loans, WIDTH)), np.zeros(loans)
+            kernels.add_prices(amounts, chances, table, prices.tail.legs.get(basis, 0 * table[..., 0]), sums, tail)
+            legs[name] += np.column_stack([sums.sum(axis=1), tail, sums[:, :batches]])
     for _, basis, position, debts, chances in chunk.claims(guaranteed_only=True):
-        for column, tables in enumerate((prices.claims, prices.tail_claims)):
-            if basis in tables:
-                legs["shortfall"][:, column] += np.einsum(
-                    "ij,ij->i", debts, kernels.read(position, chances, tables[basis])
-                )
-        legs["shortfall"][:, 2:] += kernels.read_batches(position, debts, chances, prices.batch_claims[basis])
+        whole, tail, sums = np.zeros((1, loans)), np.zeros((1, loans)), np.zeros((loans, WIDTH))
+        kernels.add_read(position, debts, chances, prices.claims[basis], whole)
+        if basis in prices.tail.claims:
+            kernels.add_read(position, debts, chances, prices.tail.claims[basis], tail)
+        kernels.add_nearest(position, debts, chances, in_batches.claims[basis], sums)
+        legs["shortfall"] += np.column_stack([whole[0], tail[0], sums[:, :batches]])
     legs["shortfall"][:, 0] = np.maximum(legs["shortfall"][:, 0], 0)
     legs["repayment"] -= legs["shortfall"]
     legs["net"] = sum((sign * legs[name] for name, sign in roles.net.items()), np.zeros((loans, 2 + batches)))

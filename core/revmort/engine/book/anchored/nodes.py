@@ -9,7 +9,7 @@ import functools
 import attrs
 import numpy as np
 
-from revmort.model.case import black_put
+from revmort.engine.book.anchored import kernels
 from revmort.model.grid import Array
 
 #: The nodes reach this far each way, in logs.
@@ -29,33 +29,40 @@ class Nodes:
     def around(cls, levels: Array, deviation: Array, count: int) -> "Nodes":
         return cls(levels.mean(axis=0), np.maximum(np.maximum(levels.std(axis=0), deviation), 0.02), deviation, count)
 
-    def position(self, ratios: Array) -> Array:
-        """Where the logs of these ratios (rows, steps) lie, in nodes, with two nodes on each side."""
-        steps = ratios.shape[1]
-        middle, scale = (values[:steps].astype(np.float32) for values in (self.middle, self.scale))
-        # Single precision is ample for a position, and its logs are several times faster.
-        distance = (np.log(np.clip(ratios, 1e-30, 1e30).astype(np.float32)) - middle) / scale
-        arcsinh = np.copysign(np.log(np.abs(distance) + np.sqrt(distance * distance + 1)), distance)
-        position = arcsinh * ((self.count - 3) / 2 / np.arcsinh(_REACH / self.scale[:steps])) + (self.count - 1) / 2
-        return np.clip(position, 1, self.count - 2 - 1e-9, out=position)
+    def position(self, amounts: Array, scales: Array | None = None) -> Array:
+        """Where ln(amounts[row, step] x scales[row]) lies, in nodes, with two nodes on each side.
+
+        Single precision is ample for a position.
+        """
+        scales = np.ones(len(amounts)) if scales is None else scales
+        by_step = (values.astype(np.float32) for values in (self.middle, self.scale, self._stretch))
+        return kernels.positions(kernels.fixed(amounts), kernels.fixed(scales), *by_step, self.count)
 
     @functools.cached_property
-    def _gaps(self) -> Array:
-        """(steps, the path's node, the loan's node)"""
-        places = (np.arange(self.count) - (self.count - 1) / 2) / ((self.count - 3) / 2)
-        levels = self.scale[:, None] * np.sinh(places * np.arcsinh(_REACH / self.scale)[:, None])
-        return levels[:, :, None] - levels[:, None, :]
-
-    @property
-    def _deviation(self) -> Array:
-        return np.maximum(self.deviation, 1e-12)[:, None, None]
+    def _stretch(self) -> Array:
+        return (self.count - 3) / 2 / np.arcsinh(_REACH / self.scale)
 
     @functools.cached_property
-    def put(self) -> Array:
-        return black_put(np.exp(self._gaps), np.ones(1), self._deviation)
+    def _levels(self) -> Array:
+        """(steps, nodes), about the middle."""
+        places = np.arange(self.count) - (self.count - 1) / 2
+        return self.scale[:, None] * np.sinh(places / self._stretch[:, None])
 
     @functools.cached_property
     def under(self) -> Array:
+        """The chance that the debt exceeds the house: (steps, the path's node, the loan's node)."""
         from scipy.special import ndtr
 
-        return ndtr(self._deviation / 2 - self._gaps / self._deviation)
+        deviation = np.maximum(self.deviation, 1e-12)[:, None]
+        levels = self._levels / deviation
+        scores = (deviation / 2 - levels)[:, :, None] + levels[:, None, :]
+        return ndtr(scores, out=scores)
+
+    @functools.cached_property
+    def put(self) -> Array:
+        """Black's put on a debt of 1. Its second chance is 1 less the first, with the path and the loan swapped."""
+        prices = np.exp(self._levels)
+        house = 1 - self.under.transpose(0, 2, 1).copy()
+        house *= prices[:, :, None]
+        house /= prices[:, None, :]
+        return np.maximum(np.subtract(self.under, house, out=house), 0, out=house)

@@ -1,5 +1,7 @@
 """The pass over the paths: the book's totals on each, and the prices from which each loan is valued."""
 
+from collections.abc import Callable
+
 import attrs
 import numpy as np
 
@@ -25,9 +27,18 @@ class Exposure:
 
     @classmethod
     def of(cls, plan: Plan, owed: Owed) -> "Exposure":
-        losses: Tables = {basis: _nodes(plan, basis).put @ debts for basis, debts in owed.debts.items()}
-        crossings: Tables = {basis: _nodes(plan, basis).under @ counts for basis, counts in owed.counts.items()}
-        return cls(plan, owed.legs, losses, crossings)
+        losses = _through(lambda nodes: nodes.put, plan, owed.debts)
+        return cls(plan, owed.legs, losses, _through(lambda nodes: nodes.under, plan, owed.counts))
+
+
+def _through(matrix: Callable[[Nodes], Array], plan: Plan, tables: Tables) -> Tables:
+    """Each table, times a matrix of its nodes. The regions go together, so that the matrix is read once."""
+    products: Tables = {}
+    for shared, nodes in plan.nodes.items():
+        if regions := [basis for basis in tables if basis._replace(region=None) == shared]:
+            product = matrix(nodes) @ np.concatenate([tables[basis] for basis in regions], axis=-1)
+            products |= zip(regions, map(np.ascontiguousarray, np.split(product, len(regions), axis=-1)), strict=True)
+    return products
 
 
 def _nodes(plan: Plan, basis: Basis) -> Nodes:
@@ -42,45 +53,55 @@ class _Block:
         self.discount = self.scenarios.discount
         if weights is not None:
             rows = np.flatnonzero(weights)
-            self.scenarios, self.mixes = on_rows(self.scenarios, rows), self.mixes[rows]
+            self.scenarios, self.mixes = on_rows(self.scenarios, rows), np.ascontiguousarray(self.mixes[:, rows])
             self.discount = self.scenarios.cash_discount
+        self.steps, self.paths, self.anchors = self.mixes.shape
         self.weights = 1.0 if weights is None else weights[weights != 0, None]
         self.market = Market(plan, self.scenarios)
-        self._positions: dict[Basis, Array] = {}
+        self._positions: Tables = {}
+        self._worths: Tables = {}
 
     def _whole(self, array: Array) -> Array:
-        return np.require(np.broadcast_to(array, self.mixes.shape[:2]), requirements=["C", "W"])
+        return kernels.fixed(np.broadcast_to(array, (self.paths, self.steps)))
+
+    def _by_step(self, array: Array) -> Array:
+        return kernels.fixed(np.broadcast_to(array, (len(array), self.steps)))
 
     def position(self, basis: Basis) -> Array:
         if basis not in self._positions:
-            self._positions[basis] = self._whole(_nodes(self.plan, basis).position(self.market.ratios(basis)))
+            self._positions[basis] = _nodes(self.plan, basis).position(self._whole(self.market.ratios(basis)))
         return self._positions[basis]
 
     def add_prices(self, exposure: Exposure, prices: Prices) -> None:
         for basis in {basis for _, basis in exposure.legs}:
-            total = prices.legs.setdefault(basis, np.zeros(self.mixes.shape[1:]))
-            kernels.add_weighted(self._whole(self._worth(basis) * self.market.house(basis)), self.mixes, total)
+            total = prices.legs.setdefault(basis, np.zeros((self.steps, self.anchors)))
+            kernels.add_weighted(self._by_step(self._worth(basis) * self.market.house(basis)), self.mixes, total)
         for basis, losses in exposure.losses.items():
             if basis not in prices.claims:
                 prices.claims[basis] = np.zeros(losses.shape)
-            kernels.spread(self.position(basis), self._whole(self._worth(basis)), self.mixes, prices.claims[basis])
+            kernels.spread(self.position(basis), self._worth(basis), self.mixes, prices.claims[basis])
 
     def _worth(self, basis: Basis) -> Array:
-        return self.market.on_its_date(self.discount, basis) * self.market.factor(basis) * self.weights
+        """Of 1 that is paid on this basis. It is the same in every region."""
+        basis = basis._replace(region=None)
+        if basis not in self._worths:
+            discount = self.market.on_its_date(self.discount, basis)
+            self._worths[basis] = self._by_step(discount * self.market.factor(basis) * self.weights)
+        return self._worths[basis]
 
     def cash(self, exposure: Exposure) -> dict[tuple[str, Basis], Array]:
         """Each leg's expected amounts (paths, steps), by the step in which the loan is running or ends."""
         keys = list(exposure.legs)
-        mixed = self.mixes.transpose(1, 0, 2) @ np.stack([exposure.legs[key] for key in keys], axis=-1)
+        mixed = self.mixes @ np.stack([exposure.legs[key] for key in keys], axis=-1)
         cash: dict[tuple[str, Basis], Array] = {}
         for (name, basis), amounts in zip(keys, mixed.T, strict=True):
             add_into(cash, {(name, _dates_of(basis)): amounts * self.market.factor(basis) * self.market.house(basis)})
         lost: dict[Basis, Array] = {}
         for basis, losses in exposure.losses.items():
-            amounts = kernels.read(self.position(basis), self.mixes, losses) * self.market.factor(basis)
-            add_into(lost, {_dates_of(basis): amounts})
+            sums = lost.setdefault(_dates_of(basis), np.zeros((self.steps, self.paths)))
+            kernels.add_read(self.position(basis), self._by_step(self.market.factor(basis)), self.mixes, losses, sums)
         for basis, amounts in lost.items():
-            shortfall = np.maximum(amounts, 0)
+            shortfall = np.maximum(amounts.T, 0)
             add_into(cash, {("shortfall", basis): shortfall, ("repayment", basis): -shortfall})
         return cash
 
@@ -92,8 +113,9 @@ class _Block:
             else:
                 self._add_leg(tally, name, basis, amounts, rows)
         for basis, crossings in exposure.crossings.items():
-            chances = kernels.read(self.position(basis), self.mixes, crossings)
-            tallies[basis.product].extras["crossover"][rows] += np.maximum(chances.sum(axis=1), 0)
+            chances = np.zeros((1, self.paths))
+            kernels.add_read(self.position(basis), self._by_step(np.ones((1, 1))), self.mixes, crossings, chances)
+            tallies[basis.product].extras["crossover"][rows] += np.maximum(chances[0], 0)
 
     def _add_leg(self, tally: Tally, name: str, basis: Basis, amounts: Array, rows: slice) -> None:
         steps, sign = amounts.shape[1], tally.roles.net.get(name, 0)
@@ -115,10 +137,7 @@ def _dates_of(basis: Basis) -> Basis:
 
 
 def _at_the_loans_nodes(plan: Plan, prices: Prices) -> Prices:
-    claims: Tables = {
-        basis: _nodes(plan, basis).put.transpose(0, 2, 1) @ table for basis, table in prices.claims.items()
-    }
-    return Prices(prices.legs, claims)
+    return Prices(prices.legs, _through(lambda nodes: nodes.put.transpose(0, 2, 1), plan, prices.claims))
 
 
 @attrs.frozen(eq=False)
@@ -140,8 +159,8 @@ def value_batch(exposure: Exposure, dated: bool, priced: bool, blocks: range) ->
     first = 0
     for number in blocks:
         block = _Block(plan, number)
-        block.add_totals(exposure, batch.tallies, slice(first, first + len(block.mixes)))
-        first += len(block.mixes)
+        block.add_totals(exposure, batch.tallies, slice(first, first + block.paths))
+        first += block.paths
         batch.shares.append(block.scenarios.shares)
         if priced:
             block.add_prices(exposure, batch.prices)

@@ -63,14 +63,15 @@ class Plan:
     def grid(self) -> Grid:
         return self.blocks.combination.grid
 
-    def ledger(self, number: int, rows: Any, scenarios: Scenarios, grid: Grid) -> Ledger:
-        ledger = ledger_of(self.groups[number].rows(rows), number, self.contracts, scenarios, grid, self.causes)
+    def ledger(self, number: int, loans: Group, scenarios: Scenarios, grid: Grid) -> Ledger:
+        """Of some loans of the group with this number."""
+        ledger = ledger_of(loans, number, self.contracts, scenarios, grid, self.causes)
         assert ledger is not None
         return ledger
 
     def outlines(self, scenarios: Scenarios) -> list[Ledger]:
         """Each group's ledger for one loan, which shows its legs and their factors."""
-        return [self.ledger(number, [0], scenarios, self.grid) for number in range(len(self.groups))]
+        return [self.ledger(n, group.rows(slice(1)), scenarios, self.grid) for n, group in enumerate(self.groups)]
 
     def with_nodes(self, count: int, known: dict[bytes, Nodes]) -> "Plan":
         """Place each claim's nodes, from the first block. Those in `known` are used again."""
@@ -79,8 +80,8 @@ class Plan:
         nodes: dict[Basis, Nodes] = {}
         for ledger in self.outlines(self.two_paths):
             for basis in {ledger.basis(claim.debt, True) for claim in ledger.given.claims} - nodes.keys():
-                levels = np.vstack([np.log(market.ratios(basis._replace(region=region))) for region in regions])
-                own = Nodes.around(levels, market.deviation(basis), count)
+                ratios = np.vstack([market.ratios(basis._replace(region=region)) for region in regions])
+                own = Nodes.around(np.log(np.maximum(ratios, 1e-30)), market.deviation(basis), count)
                 nodes[basis] = known.setdefault(np.concatenate([own.middle, own.scale, own.deviation]).tobytes(), own)
         return attrs.evolve(self, nodes=nodes)
 
@@ -111,7 +112,7 @@ class Market:
         return at_exit if self.grid.exit_at in (0, 1) else at_exit * np.exp(self._variance_in_step(index, basis) / 2)
 
     def ratios(self, basis: Basis) -> Array:
-        return np.maximum(self.house(basis) / self.factor(basis), 1e-30)
+        return self.house(basis) if basis.factor is None else self.house(basis) / self.factor(basis)
 
     def deviation(self, basis: Basis) -> Array:
         """Of the log house at settlement, given the path: its own risk, and that of a date inside a step."""

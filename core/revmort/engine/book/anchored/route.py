@@ -1,7 +1,6 @@
 """The anchored route from end to end: the loans, the paths, and the loans again."""
 
 import functools
-import itertools
 from collections.abc import Mapping
 
 import attrs
@@ -9,21 +8,21 @@ import numpy as np
 import pandas as pd
 
 from revmort.engine.book.anchored.exits import Anchors, causes_of
+from revmort.engine.book.anchored.ledgers import Basis
 from revmort.engine.book.anchored.loan_side import Owed, PriceList, Prices, add_into, parts_of, sum_owed, value_each
 from revmort.engine.book.anchored.nodes import Nodes
 from revmort.engine.book.anchored.path_side import Batch, Exposure, price_tail, value_batch
 from revmort.engine.book.anchored.plan import Blocks, Plan, on_rows
 from revmort.engine.book.groups import Group
-from revmort.engine.book.tasks import Runner
+from revmort.engine.book.tasks import Runner, split
 from revmort.engine.combination import Combination
 from revmort.engine.store import Store
 from revmort.engine.tally import Tally, kept_by_date
 from revmort.interfaces.contract import Contract
 from revmort.model.grid import Array
 from revmort.support import progress
+from revmort.support.lanes import WIDTH
 
-#: The paths are valued in this many batches, whose spread gives each loan's standard errors.
-BATCHES = 10
 #: Text is cut into chunks far faster as categories.
 _TEXT = dict.fromkeys(("sex", "sex2", "region"), "category")
 
@@ -61,7 +60,8 @@ class Anchored:
             owed.add(part)
         valued = Valued(Exposure.of(plan, owed), blocks)
         dated, first = next(iter(tallies.values())).dated, 0
-        batches = _split(blocks)
+        # The spread between these batches gives each loan's standard errors.
+        batches = split(blocks, WIDTH)
         work = functools.partial(value_batch, valued.exposure, dated, priced)
         for done, (own, batch) in enumerate(zip(batches, run(work, batches), strict=True)):
             progress.report("Valuing the paths", done + 1, len(batches))
@@ -69,16 +69,11 @@ class Anchored:
             for product, tally in batch.tallies.items():
                 _add_tally(tallies[product], tally, slice(first, first + paths))
             first += paths
-            valued.keep(batch, paths, len(batches))
+            valued.keep(batch, paths)
         for product in {group.product for group in groups}:
             tallies[product].extras["payment"] += owed.totals[product, "payment"]
             tallies[product].premium_on_balances += float(owed.totals[product, "premium"])
         return valued
-
-
-def _split(blocks: range) -> list[range]:
-    edges = np.linspace(0, len(blocks), min(BATCHES, len(blocks)) + 1).round().astype(int)
-    return [blocks[first:last] for first, last in itertools.pairwise(edges)]
 
 
 def _add_tally(whole: Tally, part: Tally, rows: slice) -> None:
@@ -100,28 +95,20 @@ class Valued:
         self.exposure, self.blocks = exposure, blocks
         self.shares: list[dict[str, tuple[int, int]]] = []
         self._paths: list[int] = []
-        self._legs: list[dict] = []
-        self._claims: dict = {}
-        self._batch_claims: dict = {}
+        self._claims: dict[Basis, Array] = {}
+        self._batches: list[Prices] = []
 
-    def keep(self, batch: Batch, paths: int, batches: int) -> None:
+    def keep(self, batch: Batch, paths: int) -> None:
         add_into(self._claims, batch.prices.claims)
-        for basis, table in batch.prices.claims.items():
-            if basis not in self._batch_claims:
-                self._batch_claims[basis] = np.zeros((*table.shape[:2], batches, table.shape[2]), np.float32)
-            self._batch_claims[basis][:, :, len(self._paths)] = table
-        self._legs.append(batch.prices.legs)
+        rounded = {basis: table.astype(np.float32) for basis, table in batch.prices.claims.items()}
+        self._batches.append(Prices(batch.prices.legs, rounded))
         self._paths.append(paths)
         self.shares += batch.shares
 
     def by_loan(self, weights: Array | None, run: Runner) -> pd.DataFrame:
         """Each loan's figures, by its position in the book. `weights` on the paths give its part of the CVaR."""
-        plan, tail = self.exposure.plan, self._tail(weights, run)
-        legs = {
-            basis: np.stack([tail.legs.get(basis, 0 * first), *(batch[basis] for batch in self._legs)], axis=-1)
-            for basis, first in self._legs[0].items()
-        }
-        prices = PriceList(legs, self._claims, tail.claims, self._batch_claims, np.array(self._paths, float))
+        plan = self.exposure.plan
+        prices = PriceList(self._claims, self._tail(weights, run), self._batches, np.array(self._paths, float))
         parts = parts_of(plan)
         frames: list[pd.DataFrame] = []
         for part, figures in zip(parts, run(functools.partial(value_each, plan, prices), parts), strict=True):
