@@ -36,6 +36,7 @@ from .engine.valuation import Valuation as Valuation
 from .interfaces.accrual import Account as Account
 from .interfaces.accrual import Accrual as Accrual
 from .interfaces.accrual import BookLapses as BookLapses
+from .interfaces.accrual import Bounded as Bounded
 from .interfaces.accrual import Factor as Factor
 from .interfaces.accrual import Secured as Secured
 from .interfaces.accrual import Term as Term

@@ -1,5 +1,6 @@
 """The book forms of a debt that accrues at a market rate, and of lapses that depend on the path."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 
 import attrs
@@ -23,11 +24,21 @@ class Factor:
 
 
 @attrs.frozen(eq=False)
+class Bounded:
+    """A shared factor, held within one loan's own bounds: a market rate's growth under a cap, say."""
+
+    factor: Factor
+    at_least: float = -math.inf
+    at_most: float = math.inf
+
+
+@attrs.frozen(eq=False)
 class Term:
     """amounts[step] x factor[path, step] x what the named account holds at the step's start.
 
     `amounts` is a number or (1, steps). It may be (paths, steps), which is slower than a shared factor. On exit,
     `causes` and `delay` are as in `OnExit`, and `of_house` puts the house price index in the place of an account.
+    The term is also multiplied by each of `bounded`.
     """
 
     amounts: Array | float
@@ -36,6 +47,7 @@ class Term:
     causes: Sequence[str] | None = None
     delay: float | None = None
     of_house: bool = False
+    bounded: Sequence[Bounded] = ()
 
     def times(self, multiple: Array | float) -> "Term":
         return attrs.evolve(self, amounts=self.amounts * multiple)

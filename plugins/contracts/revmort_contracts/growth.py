@@ -4,41 +4,47 @@ import math
 
 import attrs
 
-from revmort import Array, Case, Factor, Scenarios, Term
+from revmort import Array, Bounded, Case, Factor, Scenarios, Term
 
 
 @attrs.frozen(eq=False)
 class Growth:
-    """At the loan's own `rate`, plus the named market series if there is one. Or else as `by_path` (paths, times)."""
+    """At the loan's own `rate`, plus the named market series if there is one. That series counts up to `cap`."""
 
     case: Case
     rate: float = 0.0
     reference: str | None = None
-    by_path: Array | None = None
-    _over: dict[int, Term] = attrs.field(factory=dict, init=False)
+    cap: float | None = None
 
     def over(self, steps: int) -> Term:
         """From the start of each step, over this many."""
-        if self.by_path is None:
-            return self._term(steps, 1.0)
-        if steps not in self._over:
-            self._over[steps] = Term(self.case.at_start(self.by_path[:, steps:]) / self.case.at_start(self.by_path))
-        return self._over[steps]
+        own = self._at(self.rate, steps)
+        if self.reference is None:
+            return Term(own)
+        if self.cap is None:
+            return Term(own, _market(self.reference, steps))
+        each = (_market(self.reference, 1, later=later) for later in range(steps))
+        return Term(own, bounded=[Bounded(factor, at_most=self._at(self.cap, 1)) for factor in each])
 
     def back(self, part: float) -> Term:
         """From this far through each step, back to its start."""
-        if self.by_path is not None:
-            return Term(self.over(1).amounts ** -part)
-        return self._term(1, -part)
-
-    def _term(self, steps: int, power: float) -> Term:
-        own = math.exp(self.rate * steps * power * self.case.grid.dt)
-        reference = self.reference
-        if reference is None:
+        own = self._at(self.rate, -part)
+        if self.reference is None:
             return Term(own)
+        factor = _market(self.reference, 1, power=-part)
+        if self.cap is None:
+            return Term(own, factor)
+        return Term(own, bounded=[Bounded(factor, at_least=self._at(self.cap, -part))])
 
-        def market(scenarios: Scenarios) -> Array:
-            growth = scenarios.growth(reference)
-            return (growth[:, steps:] / growth[:, :-steps]) ** power
+    def _at(self, rate: float, steps: float) -> float:
+        return math.exp(rate * steps * self.case.grid.dt)
 
-        return Term(own, Factor(f"{reference} over {steps} steps, to the power {power}", market))
+
+def _market(reference: str, steps: int, later: int = 0, power: float = 1.0) -> Factor:
+    """A power of the series' growth over some steps, which begin `later` steps after each one."""
+
+    def make(scenarios: Scenarios) -> Array:
+        growth = scenarios.growth(reference)[:, later:]
+        return (growth[:, steps:] / growth[:, :-steps]) ** power
+
+    return Factor(f"{reference} over {steps} steps, {later} steps on, to the power {power}", make)

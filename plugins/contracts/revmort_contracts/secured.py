@@ -136,9 +136,8 @@ class Accruing(NonRecourse):
         """The same growth, for a book form."""
         if self.rate is not None:
             return Growth(case, min(self.rate, np.inf if self.rate_cap is None else self.rate_cap) + extra)
-        if self.rate_cap is None:
-            return Growth(case, (self.margin or 0.0) + extra, self.reference)
-        return Growth(case, by_path=self.growth(case, extra))
+        margin = self.margin or 0.0
+        return Growth(case, margin + extra, self.reference, None if self.rate_cap is None else self.rate_cap - margin)
 
     def book_debt(self, case: Case, growth: Growth, account: str = "balance") -> Term:
         """What an account has grown to at settlement."""

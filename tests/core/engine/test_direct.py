@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.special import erfcx
+from scipy.special import ndtr
 
 import revmort
 from revmort.engine.book import valuation
-from revmort.engine.book.direct import functions, rows
+from revmort.engine.book.direct import black, functions
 from revmort.engine.book.groups import Route
 from revmort.engine.book.tasks import do_task
 from revmort.engine.book.totals import Task
@@ -205,18 +205,22 @@ def test_stresses_agree():
     assert list(fast["nneg"]) == pytest.approx(list(slow["nneg"]), rel=1e-6)
 
 
-def test_the_polynomials_are_accurate():
+def test_the_exponential_is_accurate():
     for x in np.linspace(-50, 20, 41):
         assert functions.exp(x) == pytest.approx(math.exp(x), rel=2e-11, abs=0)
-        assert functions.log(math.exp(x)) == pytest.approx(x, abs=1e-10)
-    for x in np.linspace(0, 8, 41):
-        tail = functions.scaled_tail(1 / (1 + functions.SQUEEZE * x))
-        assert tail == pytest.approx(erfcx(x / math.sqrt(2)) / 2, rel=1e-8)
 
 
-@pytest.mark.parametrize("deviation", [1e-12, 0.01, 0.3, 3.0])
+@pytest.mark.parametrize("deviation", [1e-12, 1e-6, 0.01, 0.3, 3.0])
 def test_the_put_is_blacks(deviation):
-    debt = np.append(0, np.geomspace(1e-4, 1e4, 400))
-    put, under, index = np.empty(401), np.empty(401), np.ones(401)
-    assert rows.shortfall(put, under, debt, 1.0, index, deviation)
+    debt = np.concatenate([[0], np.geomspace(1e-4, 1e4, 400), np.exp(max(deviation, 1e-6) * np.linspace(-8, 8, 400))])
+    put, under, index = np.empty(801), np.empty(801), np.ones(801)
+    assert black.shortfall(put, under, debt, 1.0, index, black.tabulated((0.2, deviation)), 1)
     np.testing.assert_allclose(put, black_put(index, debt, deviation), rtol=1e-7, atol=1e-9)
+    np.testing.assert_allclose(under[1:], ndtr(np.log(debt[1:]) / deviation + deviation / 2), atol=1e-8)
+
+
+@pytest.mark.parametrize(("house", "lost"), [(0.0, 5.0), (1.0, math.nan)])
+def test_a_worthless_house_loses_all_and_a_nan_is_not_hidden(house, lost):
+    put, debt = np.empty(1), np.array([lost])
+    assert black.shortfall(put, np.empty(1), debt, house, np.ones(1), black.tabulated((0.2,)), 0)
+    assert put == pytest.approx(debt, nan_ok=True)

@@ -6,31 +6,37 @@ from typing import NamedTuple
 import numpy as np
 
 from revmort.engine.book.direct import rows
+from revmort.engine.book.direct.black import Black, shortfall
 from revmort.engine.book.direct.functions import exp, in_place
 from revmort.model.grid import Array
 
 #: What a term does. A loan's terms come in this order, but for each account's growth and additions.
 GROW, ADD, BALANCE, CHARGE, IN_FORCE, ON_EXIT, CLAIM, SAME_CLAIM = range(8)
 #: The columns of `Plan.codes`. TARGET is an account, a leg, or for a claim whether it is guaranteed.
-KIND, TARGET, FACTOR, ACCOUNT, CAUSES, DELAY, SCHEDULE = range(7)
+KIND, TARGET, FACTOR, ACCOUNT, CAUSES, DELAY, SCHEDULE, FIRST_BOUND, LAST_BOUND = range(9)
 #: In place of a factor, an account, a set of causes or a schedule; and in place of an account.
 NONE, HOUSE = -1, -2
 
 
 class Plan(NamedTuple):
-    """A loan's terms, one to a row. Each has a level amount or a schedule. A claim is set against its `houses`."""
+    """A loan's terms, one to a row. Each has a level amount or a schedule. A claim is set against its `houses`.
+
+    A term is also multiplied by the factors `bounded[FIRST_BOUND:LAST_BOUND]`, each held within its row of `bounds`.
+    """
 
     codes: np.ndarray
     levels: Array
     schedules: Array
     houses: Array
+    bounded: np.ndarray
+    bounds: Array
     accounts: int
 
 
 class Market(NamedTuple):
     """`slots` are the places of the plan's factors in `factors`. `cash_discount` has no rows unless losses need it.
 
-    `deviation` is that of the house about the index `prices`, by time.
+    `black` has the risk of the house about the index `prices`.
     """
 
     factors: Array
@@ -38,7 +44,7 @@ class Market(NamedTuple):
     discount: Array
     cash_discount: Array
     prices: Array
-    deviation: Array
+    black: Black
 
 
 class Home(NamedTuple):
@@ -78,7 +84,7 @@ class Sums(NamedTuple):
 def add_loan(plan: Plan, market: Market, home: Home, lapses: Lapses, sums: Sums) -> None:
     paths = home.remaining.shape[1]
     held, chances = np.zeros((plan.accounts, paths)), np.zeros((len(home.leaving) + 2, paths))
-    _run(plan, market, home, lapses, sums, held, chances, np.ones((8, paths)))
+    _run(plan, market, home, lapses, sums, held, chances, np.ones((10, paths)))
 
 
 @in_place
@@ -100,6 +106,11 @@ def _run(
             date = t + 1 + delay if kind >= ON_EXIT else t
             slot, account = plan.codes[n, FACTOR], plan.codes[n, ACCOUNT]
             factor = ones if slot == NONE else market.factors[market.slots[slot], step]
+            for b in range(plan.codes[n, FIRST_BOUND], plan.codes[n, LAST_BOUND]):
+                # Two rows take turns, so that a loop never reads what it writes.
+                product, other = spare[8 + b % 2], market.factors[market.slots[plan.bounded[b]], step]
+                rows.times_bounded(product, factor, other, plan.bounds[b, 0], plan.bounds[b, 1])
+                factor = product
             basis = ones if account == NONE else market.prices[date] if account == HOUSE else held[account]
             if kind == GROW:
                 rows.scale(held[target], amount, factor)
@@ -120,8 +131,7 @@ def _run(
                 chance = in_force if kind == IN_FORCE else chances[sets if causes == NONE else causes]
                 if kind == CLAIM:
                     rows.product(debt, amount, factor, basis)
-                    index, deviation = market.prices[date], market.deviation[date]
-                    claimed = rows.shortfall(put, under, debt, plan.houses[n], index, deviation)
+                    claimed = shortfall(put, under, debt, plan.houses[n], market.prices[date], market.black, date)
                 if kind >= CLAIM:
                     if claimed:
                         rows.add(sums.crossover, 1.0, under, chance)

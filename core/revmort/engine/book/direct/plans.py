@@ -78,13 +78,18 @@ class Planner:
             (kind, target, self._factor(t), self._account(t), self._set(t), self._wait(t), self._schedule(t))
             for kind, target, t in terms
         ]
+        limited = [one for _, _, term in terms for one in term.bounded]
+        edges = np.cumsum([0, *(len(term.bounded) for _, _, term in terms)])
+        bounded = np.array([_place(self._factors, one.factor.name, one.factor) for one in limited], np.int32)
+        bounds = np.array([(one.at_least, one.at_most) for one in limited], float).reshape(-1, 2)
         levels = np.array([1.0 if np.ndim(term.amounts) else term.amounts for _, _, term in terms], float)
         schedules = np.empty((len(self._schedules), self._grid.steps))
         for row, amounts in zip(schedules, self._schedules.values(), strict=True):
             row[:] = amounts
         houses = np.zeros(len(terms))
         houses[len(terms) - len(self._accrual.claims) :] = [claim.house for claim in self._accrual.claims]
-        return kernel.Plan(np.array(codes, np.int32), levels, schedules, houses, len(self._accounts))
+        table = np.column_stack([codes, edges[:-1], edges[1:]]).astype(np.int32, order="C")
+        return kernel.Plan(table, levels, schedules, houses, bounded, bounds, len(self._accounts))
 
     def _terms(self) -> list[tuple[int, int, Term]]:
         accrual, legs, terms = self._accrual, legs_of(self._accrual), []
@@ -96,7 +101,7 @@ class Planner:
         before = None
         for claim in accrual.claims:
             debt = claim.debt
-            put = (id(debt.amounts), debt.factor, debt.account, debt.delay, claim.house)
+            put = (id(debt.amounts), debt.factor, tuple(debt.bounded), debt.account, debt.delay, claim.house)
             terms.append((kernel.SAME_CLAIM if put == before else kernel.CLAIM, int(claim.guaranteed), debt))
             before = put
         return terms

@@ -1,12 +1,7 @@
 """The inner loops. Each works on one step of one loan, across the paths, with no branches."""
 
-import math
-
-from revmort.engine.book.direct.functions import SQUEEZE, exp, in_place, log, scaled_tail
+from revmort.engine.book.direct.functions import exp, in_place
 from revmort.model.grid import Array
-
-#: A put this many standard deviations out of the money on every path is worth nothing.
-_FAR = 7.0
 
 
 @in_place
@@ -49,45 +44,11 @@ def pay(
 
 
 @in_place
-def shortfall(put: Array, under: Array, debt: Array, house: float, index: Array, deviation: float) -> bool:
-    """The put on a house, and the chance that it is under water. False, with neither set, if both are nothing."""
-    reach, near = house * math.exp(-deviation * (_FAR + deviation / 2)), 0
-    for p in range(len(put)):
-        near += not debt[p] <= reach * index[p]
-    if near == 0:
-        return False
-    if deviation > 0:
-        _black(put, under, debt, max(house, 1e-100), index, deviation)
-        return True
-    for p in range(len(put)):
-        gap = debt[p] - house * index[p]
-        put[p] = 0.0 if gap <= 0 else gap
-        under[p] = 1.0 if gap > 0 else 0.0
-    return True
-
-
-@in_place
-def _black(put: Array, under: Array, debt: Array, house: float, index: Array, deviation: float) -> None:
-    """Black's put. The debt times the density at `high` is the house times that at `low`, so one exp serves both."""
-    # Short loops keep the processor busier than one long one. Until the last, `put` and `under` are scratch.
-    per_deviation = 1 / deviation
-    for p in range(len(put)):
-        ratio = debt[p] / (house * index[p])
-        under[p] = log(ratio if ratio > 1e-100 else 1e-100) * per_deviation + deviation / 2
-    for p in range(len(put)):
-        put[p] = exp(-0.5 * under[p] * under[p])
-    for p in range(len(put)):
-        high, density = under[p], put[p]
-        low = high - deviation
-        wide_high, wide_low = 1 + SQUEEZE * abs(high), 1 + SQUEEZE * abs(low)
-        both = 1 / (wide_high * wide_low)
-        tail = density * scaled_tail(both * wide_low)
-        house_tail = debt[p] * density * scaled_tail(both * wide_high)
-        chance = 1 - tail if high > 0 else tail
-        whole = house * index[p]
-        value = debt[p] * chance - (whole - house_tail if low > 0 else house_tail)
-        put[p] = 0.0 if value < 0 else value
-        under[p] = chance
+def times_bounded(out: Array, first: Array, second: Array, lowest: float, highest: float) -> None:
+    """first x second, with the second held within the bounds."""
+    for p in range(len(out)):
+        held = lowest if second[p] < lowest else second[p]
+        out[p] = first[p] * (highest if held > highest else held)
 
 
 @in_place

@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 import pandas as pd
 
-from revmort.engine.book.direct import kernel
+from revmort.engine.book.direct import black, kernel
 from revmort.engine.book.direct.forms import Forms
 from revmort.engine.book.direct.homes import Homes
 from revmort.engine.book.direct.houses import Houses
@@ -54,7 +54,8 @@ class Valuer:
         self._discount = self._by_time(scenarios.discount if weights is None else scenarios.cash_discount * weights)
         self._cash_discount = self._by_time(scenarios.cash_discount) if self._deflated else np.zeros((0, 0))
         self._lapse_factor, self._ltv_response = self._responses()
-        self._houses, self._deviation = self._house_risk()
+        self._houses, deviation = self._house_risk()
+        self._black = black.tabulated(tuple(deviation))
 
     def _by_time(self, series: Array) -> Array:
         return self._paths.by_step(series, self._times)
@@ -104,7 +105,7 @@ class Valuer:
         if self._houses is not None:
             index = self._houses.index(loan.position, index, home.steps + loan.delay + 1)
         slots = factors.slots(terms.factors)
-        market = kernel.Market(factors.table, slots, self._discount, self._cash_discount, index, self._deviation)
+        market = kernel.Market(factors.table, slots, self._discount, self._cash_discount, index, self._black)
         kernel.add_loan(terms.plan, market, home, self._lapses(ready, terms), sums.sums)
         sums.end_loan(loan.position)
 
