@@ -70,7 +70,7 @@ def measure(name: str, loans: int, paths: int, sample: int) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--books", nargs="+", choices=BOOKS, default=list(BOOKS), help="default: all")
-    parser.add_argument("--loans", type=int, default=1000, help="loans in the book (default: 1000)")
+    parser.add_argument("--loans", type=int, default=2000, help="loans in the book (default: 2000)")
     parser.add_argument("--paths", type=int, default=10_000, help="default: 10000")
     parser.add_argument("--sample", type=int, default=12, help="loans timed loan by loan, at least 2 (default: 12)")
     given = parser.parse_args()

@@ -27,6 +27,8 @@ class Job:
     groups: list[Group]
     size: int
     resolution: int = 8
+    #: The compiled loops end a loan once the mean chance that its house is occupied is below this.
+    last_chance: float = 0.0
     #: The share of paths beyond VaR, if the worst are to be kept for a second pass.
     tail: float = 0.0
 

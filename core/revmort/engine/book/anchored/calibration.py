@@ -3,33 +3,21 @@
 import functools
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
-import numpy as np
 import pandas as pd
 
+from revmort.engine.book.accuracy import Errors, errors_of, sample_of
 from revmort.engine.book.anchored.route import Anchored
 from revmort.engine.book.groups import Group, Route
 from revmort.engine.book.tasks import do_task
 from revmort.engine.book.totals import Job, Task, Totals
 from revmort.engine.combination import Combination
-from revmort.engine.figures import sum_of
 from revmort.interfaces.contract import Contract
 
-
-class Errors(NamedTuple):
-    """Shares of a sample's exact figures."""
-
-    nneg: float
-    cvar: float
-
-
-#: Under a third of what is promised, because the sample is small.
-TOLERANCE = Errors(nneg=3e-4, cvar=1.5e-3)
 #: Anchors and nodes, from the quickest.
 LEVELS = ((8, 96), (16, 128), (32, 160))
-_SAMPLE = 24
 
 
 def calibrated(
@@ -39,7 +27,7 @@ def calibrated(
 
     The loans and the block of paths on which it is tried are not those that the anchors were fitted to.
     """
-    sample, task = _sample(groups), Task(contracts, combination.blocks[:2][-1:])
+    sample, task = sample_of(groups), Task(contracts, combination.blocks[:2][-1:])
     exactly = attrs.evolve(job, groups=[attrs.evolve(group, route=Route.LOAN_BY_LOAN) for group in sample])
     exact = None
     # Without risk of the single house the put has a kink, which needs closer nodes.
@@ -50,8 +38,8 @@ def calibrated(
             exact, (anchored, rough, by_loan) = _both(functools.partial(do_task, exactly, task), trial)
         else:
             anchored, rough, by_loan = trial()
-        errors = _errors(exact, rough, by_loan, sample)
-        if errors.nneg < TOLERANCE.nneg and errors.cvar < TOLERANCE.cvar:
+        errors = errors_of(exact, rough, by_loan, sample)
+        if errors.small:
             return anchored, errors
     return None, errors
 
@@ -64,11 +52,6 @@ def _both(first: Callable[[], Any], second: Callable[[], Any]) -> tuple[Any, Any
         return pending.result(), other
 
 
-def _sample(groups: list[Group]) -> list[Group]:
-    stride = max(1, sum(len(group.loans) for group in groups) // _SAMPLE)
-    return [group.rows(slice(min(stride, len(group.loans)) // 2, None, stride)) for group in groups]
-
-
 def _try(
     job: Job, combination: Combination, groups: list[Group], sample: list[Group], task: Task, anchors: int, nodes: int
 ) -> tuple[Anchored, Totals, pd.Series]:
@@ -76,19 +59,3 @@ def _try(
     valued = attrs.evolve(anchored, groups=sample).add(totals.tallies, task.contracts, task.blocks, map, priced=True)
     assert valued is not None
     return anchored, totals, valued.by_loan(None, map)["nneg"]
-
-
-def _errors(exact: Totals, rough: Totals, nneg: pd.Series, sample: list[Group]) -> Errors:
-    """Errors are added without their signs: the loans' in the NNEG, and the paths' in the worst 2% of losses."""
-    losses, rough_losses = (
-        sum_of(tally.by_path["loss"] for tally in totals.tallies.values()) for totals in (exact, rough)
-    )
-    true_nneg = exact.by_loan("nneg")[nneg.index] / len(losses)
-    # A figure this small a share of the balances is nothing, whatever its relative error.
-    nothing = 1e-5 * sum(group.loans["balance"].sum() for group in sample) + 1e-300
-    worst = np.argsort(losses)[-max(len(losses) // 50, 1) :]
-    cvar = max(abs(losses[worst].mean()), losses[worst].mean() - losses.mean(), nothing)
-    return Errors(
-        nneg=float(np.abs(nneg - true_nneg).sum() / max(true_nneg.sum(), nothing)),
-        cvar=float(np.abs(rough_losses - losses)[worst].mean() / cvar),
-    )

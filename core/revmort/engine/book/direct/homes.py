@@ -20,9 +20,15 @@ Sets = tuple[frozenset[str], ...]
 
 
 class Homes:
-    """`hazards(age, sex)` is a cohort's force of mortality (paths or 1, years). Each answer replaces the last."""
+    """`hazards(age, sex)` is a cohort's force of mortality (paths or 1, years). Each answer replaces the last.
 
-    def __init__(self, model: TerminationModel, hazards: Callable[[int, str], Array], grid: Grid, paths: int) -> None:
+    A house is left in the first step that starts with a mean chance of its being occupied below `last_chance`.
+    """
+
+    def __init__(
+        self, model: TerminationModel, hazards: Callable[[int, str], Array], grid: Grid, paths: int, last_chance: float
+    ) -> None:
+        self._last_chance = last_chance
         self._model, self._hazards, self._grid, self._paths = model, hazards, grid, paths
         self._remaining = np.empty((grid.steps + 1, paths))
         self._leaving = functools.cache(lambda sets: np.empty((sets, grid.steps, paths)))
@@ -55,7 +61,8 @@ class Homes:
         first, second = (self._by_set(int(life.age), life.sex, sets) for life in (lives[0], lives[-1]))
         offsets = np.array([life.age % 1 for life in lives], float)
         ends = np.array([grid.steps_from(life.age) for life in lives])
-        return _occupied(self._remaining, self._leaving(len(sets)), first, second, offsets, ends, grid.dt)
+        home = Home(self._remaining, self._leaving(len(sets)), grid.steps)
+        return _occupied(home, first, second, offsets, ends, grid.dt, self._last_chance)
 
     def _dependent(self, borrower: Borrower, grid: Grid, sets: Sets) -> int:
         hazards = [self._hazards(int(life.age), life.sex) for life in borrower.lives]
@@ -69,9 +76,10 @@ class Homes:
 
 @compiled
 def _occupied(
-    remaining: Array, leaving: Array, first: Array, second: Array, offsets: Array, ends: np.ndarray, dt: float
+    home: Home, first: Array, second: Array, offsets: Array, ends: np.ndarray, dt: float, last_chance: float
 ) -> int:
     """Fill in one life, or the last survivor of two, as `household` has them. Return the steps that count."""
+    remaining, leaving, _ = home
     paths, sets, lives = remaining.shape[1], len(leaving), len(ends)
     # A single life has a partner who has already gone.
     alive, staying = np.zeros((2, 2, paths)), np.zeros((2, paths))
@@ -79,14 +87,14 @@ def _occupied(
     for p in range(paths):
         remaining[0, p] = alive[0, 0, p] = 1.0
         alive[0, 1, p] = lives - 1.0
-    steps = max(ends[0], ends[lives - 1])
+    steps, goes_on = max(ends[0], ends[lives - 1]), 1.0
     for t in range(steps):
         now, later = alive[t % 2], alive[1 - t % 2]
         for life in range(lives):
             if t < ends[life]:
                 hazards, start = second if life else first, offsets[life] + t * dt
                 steady[life] = _over_step(staying[life], shares[life], hazards, start, dt, steady[life])
-            _survive(later[life], now[life], staying[life], 1.0 if t + 1 < ends[life] else 0.0)
+            _survive(later[life], now[life], staying[life], goes_on if t + 1 < ends[life] else 0.0)
         one, other, one_later, other_later, occupied = now[0], now[1], later[0], later[1], remaining[t + 1]
         for s in range(sets):
             left, own, others = leaving[s, t], shares[0, s], shares[1, s]
@@ -101,6 +109,8 @@ def _occupied(
             total += either
         if total < _NOBODY * paths:
             return t + 1
+        if total < last_chance * paths:
+            goes_on = 0.0
     return steps
 
 

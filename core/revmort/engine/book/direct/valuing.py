@@ -47,7 +47,7 @@ class Valuer:
         self._times = combination.horizon.steps + 1
         self._forms = Forms(combination, scenarios, paths.count)
         self._preparer = Preparer(job, self._forms, scenarios)
-        self._homes = Homes(self._model, paths.hazards, combination.grid, paths.count)
+        self._homes = Homes(self._model, paths.hazards, combination.grid, paths.count, job.last_chance)
         self._index = functools.cache(lambda region: self._by_time(scenarios.house_index(region)))
         weights = paths.weights
         self._deflated = weights is None and "deflator" in scenarios
