@@ -93,7 +93,7 @@ def _run(
 ) -> None:
     """`held` is the accounts. `chances` are of ending by each set of causes, then by any, and of being in force."""
     sets = len(home.leaving)
-    debt, put, under, hazard, balance, kept, ones = spare[0], spare[2], spare[3], spare[4], spare[5], spare[6], spare[7]
+    debt, put, under, hazard, balance, ones = spare[0], spare[2], spare[3], spare[4], spare[5], spare[0, :0]
     in_force, claimed = chances[sets + 1], False
     for t in range(home.steps):
         for n in range(len(plan.codes)):
@@ -122,7 +122,7 @@ def _run(
                 if lapses.base[t] > 0:
                     rows.product(debt, amount, factor, basis)
                     _respond(hazard, lapses, t, balance, debt, market.prices[t], spare)
-                _chances(chances, kept, hazard, home, lapses, t, spare[0])
+                _chances(chances, spare[6 + t % 2], spare[7 - t % 2], hazard, home, lapses, t)
                 loans, owed = _stocks(in_force, balance)
                 sums.loans[t] += loans
                 sums.balance[t] += owed
@@ -142,15 +142,9 @@ def _run(
                 sums.of_loan[target] += value
                 sums.by_step[target, t if kind == IN_FORCE else t + delay] += cash
                 if len(sums.at_cash):
-                    _add_at_cash(sums.at_cash[target], amount, factor, basis, chance, market.cash_discount[date])
+                    rows.add_discounted(sums.at_cash[target], amount, factor, basis, chance, market.cash_discount[date])
                 if len(sums.by_date):
                     rows.add_weighted(sums.by_date[target, date], amount, factor, basis, chance)
-
-
-@in_place
-def _add_at_cash(out: Array, amount: float, factor: Array, basis: Array, chance: Array, discount: Array) -> None:
-    for p in range(len(out)):
-        out[p] += amount * factor[p] * basis[p] * chance[p] * discount[p]
 
 
 @in_place
@@ -175,8 +169,8 @@ def _respond(hazard: Array, lapses: Lapses, t: int, balance: Array, charge: Arra
 
 
 @in_place
-def _chances(chances: Array, kept: Array, hazard: Array, home: Home, lapses: Lapses, t: int, after: Array) -> None:
-    """This step's chances, as `with_lapses` has them. `kept`, the chance of not having lapsed, moves on a step."""
+def _chances(chances: Array, kept: Array, after: Array, hazard: Array, home: Home, lapses: Lapses, t: int) -> None:
+    """This step's chances, as `with_lapses` has them. `kept` and `after` are of not having lapsed."""
     sets, known, responds = len(home.leaving), lapses.known[t], lapses.base[t] > 0
     now, later = home.remaining[t], home.remaining[t + 1]
     if responds:
@@ -199,5 +193,3 @@ def _chances(chances: Array, kept: Array, hazard: Array, home: Home, lapses: Lap
         running = now[p] * kept[p]
         in_force[p] = running
         ending[p] = running - later[p] * after[p]
-    for p in range(len(kept)):
-        kept[p] = after[p]

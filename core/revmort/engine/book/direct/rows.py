@@ -1,31 +1,45 @@
-"""The inner loops. Each works on one step of one loan, across the paths, with no branches."""
+"""The inner loops. Each works on one step of one loan, across the paths, with no branches.
+
+A `first` or `second` row that is empty stands for ones, which need not be read.
+"""
 
 from revmort.engine.book.direct.functions import exp, in_place
 from revmort.model.grid import Array
 
 
 @in_place
-def product(out: Array, amount: float, first: Array, second: Array) -> None:
-    for p in range(len(out)):
-        out[p] = amount * first[p] * second[p]
+def _at(row: Array, p: int) -> float:
+    return row[p] if len(row) else 1.0
 
 
 @in_place
-def scale(out: Array, amount: float, factor: Array) -> None:
+def product(out: Array, amount: float, first: Array, second: Array) -> None:
     for p in range(len(out)):
-        out[p] *= amount * factor[p]
+        out[p] = amount * _at(first, p) * _at(second, p)
+
+
+@in_place
+def scale(out: Array, amount: float, first: Array) -> None:
+    for p in range(len(out)):
+        out[p] *= amount * _at(first, p)
 
 
 @in_place
 def add(out: Array, amount: float, first: Array, second: Array) -> None:
     for p in range(len(out)):
-        out[p] += amount * first[p] * second[p]
+        out[p] += amount * _at(first, p) * _at(second, p)
 
 
 @in_place
 def add_weighted(out: Array, amount: float, first: Array, second: Array, weight: Array) -> None:
     for p in range(len(out)):
-        out[p] += amount * first[p] * second[p] * weight[p]
+        out[p] += amount * _at(first, p) * _at(second, p) * weight[p]
+
+
+@in_place
+def add_discounted(out: Array, amount: float, first: Array, second: Array, chance: Array, discount: Array) -> None:
+    for p in range(len(out)):
+        out[p] += amount * _at(first, p) * _at(second, p) * chance[p] * discount[p]
 
 
 @in_place
@@ -35,7 +49,7 @@ def pay(
     """Add a payment's present values to `by_path`. Return their sum, and that of the expected amounts."""
     value = cash = 0.0
     for p in range(len(by_path)):
-        expected = amount * first[p] * second[p] * chance[p]
+        expected = amount * _at(first, p) * _at(second, p) * chance[p]
         worth = expected * discount[p]
         by_path[p] += worth
         value += worth
@@ -44,11 +58,11 @@ def pay(
 
 
 @in_place
-def times_bounded(out: Array, first: Array, second: Array, lowest: float, highest: float) -> None:
-    """first x second, with the second held within the bounds."""
+def times_bounded(out: Array, first: Array, other: Array, lowest: float, highest: float) -> None:
+    """first x other, with the other held within the bounds."""
     for p in range(len(out)):
-        held = lowest if second[p] < lowest else second[p]
-        out[p] = first[p] * (highest if held > highest else held)
+        held = lowest if other[p] < lowest else other[p]
+        out[p] = _at(first, p) * (highest if held > highest else held)
 
 
 @in_place
