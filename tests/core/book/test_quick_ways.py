@@ -1,5 +1,6 @@
 """The short cuts of a plain book give what the long ways give."""
 
+import gc
 from unittest import mock
 
 import numpy as np
@@ -25,6 +26,18 @@ def test_cvar_is_shared_out_on_kept_paths_as_on_paths_simulated_again(monkeypatc
     assert any(weighted)
     assert kept.loans["cvar_contribution"].to_numpy() == approx(again.loans["cvar_contribution"].to_numpy())
     assert kept.loans["cvar_contribution"].sum() == approx(kept["cvar"])
+
+
+@pytest.mark.parametrize("fee", [0, 300])
+def test_a_tasks_paths_are_freed_without_waiting_for_the_garbage_collector(fee):
+    study = starter(paths=40, mortality__cbd=None, economy__var=None, contract__lump__premium=0.004)
+    gc.collect()
+    gc.disable()
+    try:
+        revmort.portfolio(study, revmort.synthetic_tape(3), changes={"contract.lump.annual_fee": fee})
+        assert not [held for held in gc.get_objects() if type(held) is paths.Paths]
+    finally:
+        gc.enable()
 
 
 def test_kept_paths_are_not_used_if_one_with_weight_is_missing():

@@ -48,26 +48,18 @@ class Paths:
         self.weights = None if task.weights is None else task.weights[self.draws.numbers, None]
         self.scenarios = Scenarios(combination.horizon, {name: read_only(v) for name, v in self.draws.series.items()})
         self._hazards = {cohort: read_only(hazard) for cohort, hazard in self.draws.hazards.items()}
-        # Couples reuse lives; enough are kept for any usual gap in age.
+        # Couples reuse lives; enough are kept for any usual gap in age. A cache of a method would tie this object
+        # in a cycle, and so hold its paths in memory after the task.
+        self._survival = functools.partial(_survival, combination, self._hazards, self.count)
         self._life = functools.lru_cache(maxsize=32)(self._survival)
-        self._kept = functools.lru_cache(maxsize=4096)(self._not_lapsed)
+        self._kept = functools.lru_cache(maxsize=4096)(functools.partial(_not_lapsed, combination))
 
     def hazards(self, age: int, sex: str) -> Array:
         """A cohort's force of mortality (paths or 1, years of age)."""
         return self._hazards[age, sex]
 
     def by_step(self, array: Array | float, steps: int) -> Array:
-        """(paths or 1, steps) as the kernels take it."""
-        return np.array(np.broadcast_to(array, (self.count, steps)).T, order="C")
-
-    def _survival(self, age: float, sex: str) -> Array:
-        model, grid, hazard = self.combination.termination, self.combination.grid, self._hazards[int(age), sex]
-        with calling(model, "decrements"):
-            causes = model.decrements(hazard, int(age) + np.arange(hazard.shape[1])).values()
-            total = self.by_step(functools.reduce(np.add, causes), hazard.shape[1])
-        if not all(np.min(cause) >= 0 for cause in causes):
-            raise PluginError(f"plugin '{model.name}': decrements() returned NaN or negative hazards.")
-        return kernels.survival(total, age % 1, grid.steps_per_year, grid.steps_from(age))
+        return by_step(array, self.count, steps)
 
     def alive(self, age: float, sex: str, age2: float, sex2: str, years: float) -> Array:
         """A cohort's chance of being in force (steps + 1, paths)."""
@@ -86,9 +78,27 @@ class Paths:
         in_force = Exits.of(self.combination.termination, hazards, borrower, grid, self.count).in_force
         return self.by_step(np.pad(in_force, ((0, 0), (0, 1))), grid.steps + 1)
 
-    def _not_lapsed(self, years_in_force: float) -> Array | None:
-        """The chance (steps + 1, 1) of not having lapsed, on the book's longest grid. None if loans never lapse."""
-        model = self.combination.termination
-        with calling(model, "lapses"):
-            lapses = cumulative_lapses(model, years_in_force, self.combination.horizon)
-        return np.exp(-total_of(lapses)).T if lapses else None
+
+def by_step(array: Array | float, paths: int, steps: int) -> Array:
+    """(paths or 1, steps) as the kernels take it."""
+    return np.array(np.broadcast_to(array, (paths, steps)).T, order="C")
+
+
+def _survival(
+    combination: Combination, hazards: dict[tuple[int, str], Array], paths: int, age: float, sex: str
+) -> Array:
+    model, grid, hazard = combination.termination, combination.grid, hazards[int(age), sex]
+    with calling(model, "decrements"):
+        causes = model.decrements(hazard, int(age) + np.arange(hazard.shape[1])).values()
+        total = by_step(functools.reduce(np.add, causes), paths, hazard.shape[1])
+    if not all(np.min(cause) >= 0 for cause in causes):
+        raise PluginError(f"plugin '{model.name}': decrements() returned NaN or negative hazards.")
+    return kernels.survival(total, age % 1, grid.steps_per_year, grid.steps_from(age))
+
+
+def _not_lapsed(combination: Combination, years_in_force: float) -> Array | None:
+    """The chance (steps + 1, 1) of not having lapsed, on the book's longest grid. None if loans never lapse."""
+    model = combination.termination
+    with calling(model, "lapses"):
+        lapses = cumulative_lapses(model, years_in_force, combination.horizon)
+    return np.exp(-total_of(lapses)).T if lapses else None

@@ -17,6 +17,7 @@ from revmort.support.errors import PluginError, calling
 _NOBODY = 1e-12
 
 Sets = tuple[frozenset[str], ...]
+Hazards = Callable[[int, str], Array]
 
 
 class Homes:
@@ -25,14 +26,12 @@ class Homes:
     A house is left in the first step that starts with a mean chance of its being occupied below `last_chance`.
     """
 
-    def __init__(
-        self, model: TerminationModel, hazards: Callable[[int, str], Array], grid: Grid, paths: int, last_chance: float
-    ) -> None:
+    def __init__(self, model: TerminationModel, hazards: Hazards, grid: Grid, paths: int, last_chance: float) -> None:
         self._last_chance = last_chance
         self._model, self._hazards, self._grid, self._paths = model, hazards, grid, paths
         self._remaining = np.empty((grid.steps + 1, paths))
         self._leaving = functools.cache(lambda sets: np.empty((sets, grid.steps, paths)))
-        self._by_set = functools.lru_cache(maxsize=96)(self._decrements)
+        self._by_set = functools.lru_cache(maxsize=96)(functools.partial(_decrements, model, hazards, paths))
         self._last: tuple[object, Home] | None = None
 
     def of(self, borrower: Borrower, grid: Grid, sets: Sets) -> Home:
@@ -42,19 +41,6 @@ class Homes:
             steps = (self._dependent if dependent else self._independent)(borrower, grid, sets)
             self._last = key, Home(self._remaining, self._leaving(len(sets)), steps)
         return self._last[1]
-
-    def _decrements(self, age: int, sex: str, sets: Sets) -> Array:
-        """Yearly hazards (sets + 1, years, paths), of which the last is that of all causes."""
-        hazard = self._hazards(age, sex)
-        with calling(self._model, "decrements"):
-            causes = self._model.decrements(hazard, age + np.arange(hazard.shape[1]))
-        if not all(np.min(cause) >= 0 for cause in causes.values()):
-            raise PluginError(f"plugin '{self._model.name}': decrements() returned NaN or negative hazards.")
-        by_set = np.zeros((len(sets) + 1, hazard.shape[1], self._paths))
-        for total, names in zip(by_set, [*sets, causes], strict=True):
-            # The speck shares the last step's exits equally where every hazard is 0.
-            total.T[:] = sum(values + 1e-100 for name, values in causes.items() if name in names)
-        return by_set
 
     def _independent(self, borrower: Borrower, grid: Grid, sets: Sets) -> int:
         lives = borrower.lives
@@ -72,6 +58,20 @@ class Homes:
         for leaving, names in zip(self._leaving(len(sets)), sets, strict=True):
             leaving[: grid.steps].T[:] = sum(chance for name, chance in home.leaving.items() if name in names)
         return grid.steps
+
+
+def _decrements(model: TerminationModel, hazards: Hazards, paths: int, age: int, sex: str, sets: Sets) -> Array:
+    """Yearly hazards (sets + 1, years, paths), of which the last is that of all causes."""
+    hazard = hazards(age, sex)
+    with calling(model, "decrements"):
+        causes = model.decrements(hazard, age + np.arange(hazard.shape[1]))
+    if not all(np.min(cause) >= 0 for cause in causes.values()):
+        raise PluginError(f"plugin '{model.name}': decrements() returned NaN or negative hazards.")
+    by_set = np.zeros((len(sets) + 1, hazard.shape[1], paths))
+    for total, names in zip(by_set, [*sets, causes], strict=True):
+        # The speck shares the last step's exits equally where every hazard is 0.
+        total.T[:] = sum(values + 1e-100 for name, values in causes.items() if name in names)
+    return by_set
 
 
 @compiled

@@ -1,6 +1,5 @@
 """A task's loans through the kernel, one after another."""
 
-import functools
 import itertools
 
 import numpy as np
@@ -48,7 +47,7 @@ class Valuer:
         self._forms = Forms(combination, scenarios, paths.count)
         self._preparer = Preparer(job, self._forms, scenarios)
         self._homes = Homes(self._model, paths.hazards, combination.grid, paths.count, job.last_chance)
-        self._index = functools.cache(lambda region: self._by_time(scenarios.house_index(region)))
+        self._indices: dict[str | None, Array] = {}
         weights = paths.weights
         self._deflated = weights is None and "deflator" in scenarios
         self._discount = self._by_time(scenarios.discount if weights is None else scenarios.cash_discount * weights)
@@ -59,6 +58,11 @@ class Valuer:
 
     def _by_time(self, series: Array) -> Array:
         return self._paths.by_step(series, self._times)
+
+    def _index(self, region: str | None) -> Array:
+        if region not in self._indices:
+            self._indices[region] = self._by_time(self._paths.scenarios.house_index(region))
+        return self._indices[region]
 
     def _responses(self) -> tuple[Array, Array]:
         form, steps = self._forms.lapses, self._job.combination.grid.steps
