@@ -188,3 +188,19 @@ def test_slow_swings_in_the_residuals_reach_the_long_run_and_spare_the_next_step
     swings.add_echoes(impulse[16:], echo)
     assert impulse[0].ravel().tolist() == [1, 1]
     assert impulse.sum(axis=0).ravel() ** 2 == pytest.approx([3, 1], rel=0.1)
+
+
+def test_a_fitted_var_gains_the_slow_swings_that_its_lags_miss():
+    """Growth is white noise and a slow AR(1). One lag finds about half the variance of a 40-year sum."""
+    noise = np.random.default_rng(2).standard_normal((2, 1600))
+    growth = 0.01 * (noise[0] + 0.3 * lfilter([1], [1, -0.85], noise[1]))
+    past = history({"house_price": np.exp(np.cumsum(growth)), "short_rate": sample(1600)["short_rate"]})
+
+    def variance(**options):
+        paths = Var(lags=1, **options).fit(past).simulate(Grid(160, 4), 2000, np.random.default_rng(1))
+        return np.log(paths["house_price"][:, -1]).var()
+
+    lags = np.abs(np.subtract.outer(range(160), range(160)))
+    true = 0.01**2 * (160 + 0.3**2 / (1 - 0.85**2) * (0.85**lags).sum())
+    assert variance() < 0.6 * true
+    assert variance(**ON) == approx(true, rel=0.25)
