@@ -61,6 +61,8 @@ class Table:
     delimiter: str | None = None
     decimal: str | None = None
     notes: tuple[str, ...] = ()
+    #: The numbers of the lines of text that stop before the last heading.
+    short_rows: tuple[int, ...] = ()
 
     @property
     def names(self) -> list[str]:

@@ -33,6 +33,10 @@ _SHARES = ("crossover", "solvency", "coverage", "factor", "in_force", "ltv")
 #: A plugin's figures with these endings are shown as percentages.
 _RATE_ENDINGS = ("_rate", "spread")
 _SHARE_ENDINGS = ("_share", "chance_of_loss", "_chance")
+_APPROXIMATION_NOTE = (
+    "Approximation errors are shares of the NNEG and of CVaR, measured against exact values on a sample of loans. "
+    "One loan's NNEG may be further off."
+)
 _MARK = "*"
 _MARK_NOTE = f"{_MARK} Not real odds: it rests on risk-neutral paths, which are weighted for pricing, not forecasting."
 
@@ -141,7 +145,8 @@ def main_tables(results: Findings) -> list[Shown]:
         own = table[table["contract"] == contract].dropna(axis=1, how="all")
         others = [n for n in own if f"{n}_se" in own and n not in (*HEADLINES, *prices, *risks, *measured)]
         if others:
-            shown.append(Shown(f"More on {contract}", _figures(own, labels, others), len(labels)))
+            note = _APPROXIMATION_NOTE if "approximation_error" in others else ""
+            shown.append(Shown(f"More on {contract}", _figures(own, labels, others), len(labels), note))
     return list(map(explained, shown))
 
 

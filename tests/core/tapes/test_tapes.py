@@ -190,3 +190,27 @@ def test_a_change_is_analysed_between_mapped_tapes(tmp_path):
         tape(terms | {"balance": b, "age": a}).rename(columns={"balance": "Owed"}) for b, a in ((1e5, 75), (2e5, 76))
     ]
     assert "tape.balance" in json.dumps(revmort.change(file, file, tapes=tapes).to_dict())
+
+
+def written(folder, text):
+    (file := folder / "tape.csv").write_text(text, encoding="utf-8")
+    return file
+
+
+@pytest.mark.parametrize("other", ["£500", "£ 500"])
+def test_pounds_keep_their_thousands_beside_decimal_commas(tmp_path, other):
+    text = f"id;age;sex;house_value;balance;rate\nA;70,5;F;400000;£147,853;0,05\nB;72;M;400000;{other};0,05\n"
+    loans = revmort.read_tape(written(tmp_path, text))
+    assert loans["balance"].tolist() == [147_853, 500]
+    assert loans["age"].tolist() == [70.5, 72]
+
+
+def test_a_row_that_stops_short_is_warned_of(tmp_path):
+    text = "id,age,sex,house_value,balance,rate,\nA,70,F,400000,150000,0.05\nB,71,F,400000,9000,\nC,72,M,400000,15"
+    results = revmort.portfolio(study(tmp_path, "rate = 0.05"), written(tmp_path, text))
+    assert any("Row(s) 4 have fewer values" in warning for warning in results.warnings)
+
+
+def test_a_huge_balance_is_called_too_large():
+    with pytest.raises(RevmortError, match="too large"):
+        revmort.read_tape(tape({"balance": 1e17}))

@@ -31,7 +31,15 @@ def from_sheet(sheet: Sheet, expect: Collection[str] = ()) -> Table:
         title(page, start, heads, used),
         delimiter=sheet.delimiter,
         notes=notes + heading_notes(page, heads),
+        short_rows=_short_rows(page, body, heads),
     )
+
+
+def _short_rows(page: Page, body: np.ndarray, heads: list[int]) -> tuple[int, ...]:
+    if page.widths is None or not heads:
+        return ()
+    last_heading = np.flatnonzero(page.filled[heads[-1]]).max()
+    return tuple(page.numbers[body[page.widths[body] <= last_heading]].tolist())
 
 
 def _without_repeats(page: Page, rows: np.ndarray, headings: int) -> np.ndarray:

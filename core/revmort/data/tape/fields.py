@@ -1,8 +1,10 @@
 """A tape's columns as values, with what is wrong in each row."""
 
+import re
 from collections import defaultdict
 from typing import Any
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -14,18 +16,21 @@ from revmort.data.tape.keys import TapeSource
 from revmort.data.tape.mapping import Found, heading_of
 from revmort.support.errors import RevmortError
 
+_HUGE = 1e15
 _RANGES = {
     "age": (0, 129, "is outside 0 to 129"),
     "age2": (0, 129, "is outside 0 to 129"),
-    "house_value": (1e-9, 1e15, "is not above zero"),
-    "original_house_value": (1e-9, 1e15, "is not above zero"),
-    "balance": (0, 1e15, "is negative"),
+    "house_value": (1e-9, _HUGE, "is not above zero"),
+    "original_house_value": (1e-9, _HUGE, "is not above zero"),
+    "balance": (0, _HUGE, "is negative"),
     "years_in_force": (0, 100, "is outside 0 to 100"),
     "rate": (-0.1, 0.3, "is outside -0.1 to 0.3; write 5% as 0.05"),
     "margin": (-0.15, 0.15, "is outside -0.15 to 0.15; write 5% as 0.05"),
 }
 _EVENTS = ("death", "death2", "care", "care2", "closed")
 _DATES = ("birth", "birth2", "completion", "valuation_date", "original_valuation_date", *_EVENTS)
+#: Pounds and dollars have no third decimal, so this comma marks thousands, whatever other columns do.
+_THOUSANDS = re.compile(r"[£$]\s*[1-9]\d{0,2},\d{3}")
 
 
 class Fields:
@@ -72,11 +77,16 @@ class Fields:
         if column not in self._numbers:
             plain = None if self.table.decimal == "," else plain_numbers(column.cells)
             if plain is None:
-                self._numbers[column] = self.table.try_numbers(column)
+                self._numbers[column] = self._with_marks_of(column).try_numbers(column)
             else:
                 self._numbers[column] = plain, np.zeros(self.size, bool)
                 self._plain.add(column)
         return self._numbers[column]
+
+    def _with_marks_of(self, column: Column) -> Table:
+        if self.table.decimal is None and any(_THOUSANDS.fullmatch(str(text)) for text in column.coded[1]):
+            return attrs.evolve(self.table, decimal=".")
+        return self.table
 
     def numbers(self, key: str, wanted: Any = True) -> np.ndarray:
         """NaN where empty. Only the `wanted` rows are checked."""
@@ -88,7 +98,9 @@ class Fields:
         if key in ("rate", "margin"):
             values = self._as_decimals(column, values, high)
         self.flag(bad & wanted, f"{key} '{{}}' is not a number", column.cells)
-        self.flag(((values < low) | (values > high)) & wanted, f"{key} {{}} {outside}", column.cells)
+        above = "is too large" if high == _HUGE else outside
+        self.flag((values < low) & wanted, f"{key} {{}} {outside}", column.cells)
+        self.flag((values > high) & wanted, f"{key} {{}} {above}", column.cells)
         return values
 
     def require(self, key: str, values: np.ndarray, wanted: Any = True) -> None:

@@ -98,6 +98,7 @@ class Tape:
         first, second = lives.read_lives(fields, completion)
         self._leave_out(standing.ended(fields, state, first, second), ENDED)
         self._warn_of_debts_left_out()
+        self._warn_of_short_rows()
         loans = {key: fields.texts(key) for key in ("id", "region", "product")} | lives.survivors(first, second)
         loans["balance"] = fields.numbers("balance")
         fields.require("balance", loans["balance"])
@@ -138,6 +139,15 @@ class Tape:
                     f"{owing.sum():,} loan(s) with balances of {self._balances[owing].sum():,.0f} are not valued "
                     f"({reason}): row(s) {listing(self._fields.table.rows[owing])}."
                 )
+
+    def _warn_of_short_rows(self) -> None:
+        table = self._fields.table
+        rows = table.rows[self._fields.open & np.isin(table.rows, table.short_rows)]
+        if len(rows):
+            self._fields.warnings.append(
+                f"Row(s) {listing(rows)} have fewer values than there are headings, so their last cells are taken as "
+                "empty. Check that no value was dropped, and that the file was not cut short."
+            )
 
     def reconciliation(self) -> pd.DataFrame:
         """From the file to the valuation. The lines between the first and the last sum to their difference."""
