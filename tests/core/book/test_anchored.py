@@ -97,6 +97,12 @@ def test_the_loans_errors_are_those_of_their_own_runs():
         assert fast[f"{figure}_se"][0] == pytest.approx(alone[figure].se, rel=0.5)
 
 
+def test_a_last_block_of_one_path_does_not_stand_for_the_run():
+    study, tape = book(UK, loans=12, steps_per_year=1, sampling="plain", antithetic=False)
+    whole, over = (revmort.portfolio(study, tape, changes={"paths": paths}).baseline for paths in (500, 501))
+    assert over["cvar_approximation_error"] == whole["cvar_approximation_error"]
+
+
 def test_results_do_not_depend_on_the_workers():
     study, tape = book(UK, paths=1100, steps_per_year=1)
     one, three = (revmort.portfolio(study, tape, workers=n).baseline for n in (1, 3))

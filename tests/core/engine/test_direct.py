@@ -206,7 +206,7 @@ def test_a_large_book_leaves_out_the_oldest_ages_and_says_what_that_costs(contra
     quick = revmort.portfolio(chosen, loans).baseline
     error = (quick.loans["nneg"] - exact.loans["nneg"]).abs().sum() / exact["nneg"]
     assert 0 < quick["approximation_error"] == pytest.approx(error, rel=1e-6)
-    assert error < 3e-4
+    assert error < 1.5e-4
     assert quick["cvar"] == pytest.approx(exact["cvar"], rel=1.5e-3)
     assert quick.loans["cvar_contribution"].sum() == pytest.approx(quick["cvar"], rel=1e-4)
     assert revmort.portfolio(chosen, loans, changes={"exact": True}).baseline["nneg"] == exact["nneg"]

@@ -16,16 +16,15 @@ class Errors(NamedTuple):
     nneg: float
     cvar: float
 
-    @property
-    def small(self) -> bool:
-        return self.nneg < TOLERANCE.nneg and self.cvar < TOLERANCE.cvar
+    def within(self, limits: "Errors") -> bool:
+        return self.nneg < limits.nneg and self.cvar < limits.cvar
 
     @property
     def figures(self) -> dict[str, float]:
         return {"approximation_error": self.nneg, "cvar_approximation_error": self.cvar}
 
 
-#: Under a third of what is promised, because the sample is small.
+#: Under a third of the 0.1% and 0.5% that a whole book is to meet, because the sample is small.
 TOLERANCE = Errors(nneg=3e-4, cvar=1.5e-3)
 SAMPLE = 24
 

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from revmort.engine.book.accuracy import TOLERANCE, errors_of, sample_of
+from revmort.engine.book.accuracy import TOLERANCE, Errors, errors_of, sample_of
 from revmort.engine.book.groups import Group, Route
 from revmort.engine.book.routing import Router
 from revmort.engine.book.tasks import do_task
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 RESOLUTIONS = (8, 16, 32)
 #: Chances of a house being occupied at which the compiled loops may end its loan, from the quickest.
 LAST_CHANCES = (3e-4, 1e-4, 1e-5)
+#: An early end errs the same way on every loan, so nothing cancels in the book's total.
+_ONE_SIDED = Errors(TOLERANCE.nneg / 2, TOLERANCE.cvar / 2)
 
 
 class Approximations:
@@ -87,7 +89,7 @@ class Approximations:
         for chance in LAST_CHANCES:
             rough = do_task(attrs.evolve(job, last_chance=chance), task)
             errors = errors_of(exact, rough, pd.Series(rough.by_loan("nneg") / paths), sample)
-            if errors.small:
+            if errors.within(_ONE_SIDED):
                 self.job = attrs.evolve(self.job, last_chance=chance)
                 self._note(errors.figures)
                 return

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import pandas as pd
 
-from revmort.engine.book.accuracy import Errors, errors_of, sample_of
+from revmort.engine.book.accuracy import TOLERANCE, Errors, errors_of, sample_of
 from revmort.engine.book.anchored.route import Anchored
 from revmort.engine.book.groups import Group, Route
 from revmort.engine.book.tasks import do_task
@@ -18,6 +18,7 @@ from revmort.interfaces.contract import Contract
 
 #: Anchors and nodes, from the quickest.
 LEVELS = ((8, 96), (16, 128), (32, 160))
+_FEWEST_PATHS = 200
 
 
 def calibrated(
@@ -25,9 +26,9 @@ def calibrated(
 ) -> tuple[Anchored | None, Errors]:
     """The quickest setting that meets the tolerance, if any does; and the errors of the last that was tried.
 
-    The loans and the block of paths on which it is tried are not those that the anchors were fitted to.
+    The loans on which it is tried are not those that the anchors were fitted to.
     """
-    sample, task = sample_of(groups), Task(contracts, combination.blocks[:2][-1:])
+    sample, task = sample_of(groups), Task(contracts, _trial_block(combination))
     exactly = attrs.evolve(job, groups=[attrs.evolve(group, route=Route.LOAN_BY_LOAN) for group in sample])
     exact = None
     # Without risk of the single house the put has a kink, which needs closer nodes.
@@ -39,9 +40,15 @@ def calibrated(
         else:
             anchored, rough, by_loan = trial()
         errors = errors_of(exact, rough, by_loan, sample)
-        if errors.small:
+        if errors.within(TOLERANCE):
             return anchored, errors
     return None, errors
+
+
+def _trial_block(combination: Combination) -> range:
+    """The block after that of the anchors, unless it is missing or too small to show the worst paths."""
+    second = combination.blocks[1:2]
+    return second if second and combination.sampling.size(1) >= _FEWEST_PATHS else range(1)
 
 
 def _both(first: Callable[[], Any], second: Callable[[], Any]) -> tuple[Any, Any]:
