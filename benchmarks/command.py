@@ -74,10 +74,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--loans", type=int, default=100_000, help="loans in the book (default: %(default)s)")
     parser.add_argument("--repeats", type=int, default=5, help="runs, of which the best counts (default: %(default)s)")
+    parser.add_argument("--sampling", choices=["plain", "sobol"], default="plain", help="default: %(default)s")
     options = parser.parse_args()
     tape = revmort.synthetic_tape(options.loans, couples=0)
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "study.toml").write_text(STUDY)
+        Path(folder, "study.toml").write_text(f'sampling = "{options.sampling}"{STUDY}')
         tape.to_csv(Path(folder, "tape.csv"), index=False)
         run_command(folder)
         seconds, cpu = min(run_command(folder) for _ in range(options.repeats))

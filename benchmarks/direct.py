@@ -47,23 +47,24 @@ def book(name: str, loans: int, paths: int) -> tuple[revmort.Study, pd.DataFrame
     return study, tape.drop(columns=["margin"]) if name == "lifetime-mortgage" else tape
 
 
-def timed(study: revmort.Study, tape: pd.DataFrame, **options: Any) -> tuple[float, float]:
-    """CPU seconds, and the NNEG."""
+def timed(study: revmort.Study, tape: pd.DataFrame, **options: Any) -> tuple[float, Any]:
+    """CPU seconds, and the valuation."""
     start = time.process_time()
-    nneg = revmort.portfolio(study, tape, **options).baseline["nneg"]
-    return time.process_time() - start, nneg
+    valuation = revmort.portfolio(study, tape, **options).baseline
+    return time.process_time() - start, valuation
 
 
 def measure(name: str, loans: int, paths: int, sample: int) -> str:
     study, tape = book(name, loans, paths)
     timed(study, tape.head(2), changes={"paths": 500})  # Compiles the kernels.
-    fast, _ = timed(study, tape)
+    fast, quick = timed(study, tape)
     one, _ = timed(study, tape.head(1), loan_by_loan=True)
     some, exact = timed(study, tape.head(sample), loan_by_loan=True)
     slow = one + (some - one) * (loans - 1) / (sample - 1)
-    gap = timed(study, tape.head(sample))[1] / exact - 1
+    gap = quick.loans["nneg"][:sample].sum() / exact["nneg"] - 1
     return (
-        f"{name}: {fast:.1f} s; loan by loan {slow:,.0f} s, {slow / fast:.0f} times slower; NNEGs differ by {gap:.0e}"
+        f"{name}: {fast:.1f} s; loan by loan {slow:,.0f} s, {slow / fast:.0f} times slower; "
+        f"the sample's NNEG differs by {gap:.4%}"
     )
 
 
@@ -72,7 +73,7 @@ def main() -> None:
     parser.add_argument("--books", nargs="+", choices=BOOKS, default=list(BOOKS), help="default: all")
     parser.add_argument("--loans", type=int, default=2000, help="loans in the book (default: 2000)")
     parser.add_argument("--paths", type=int, default=10_000, help="default: 10000")
-    parser.add_argument("--sample", type=int, default=12, help="loans timed loan by loan, at least 2 (default: 12)")
+    parser.add_argument("--sample", type=int, default=24, help="loans timed loan by loan, at least 2 (default: 24)")
     given = parser.parse_args()
     if not 2 <= given.sample <= given.loans:
         parser.error("--sample must be from 2 to --loans.")
