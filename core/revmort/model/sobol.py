@@ -25,6 +25,8 @@ FEWEST_PATHS = 160
 _VARIABLES_IN_A_STEP = 8
 #: A draw of more variables than this is left plain.
 _MOST_VARIABLES = 128
+#: A larger product of matrices wakes OpenBLAS's threads, whose waiting would double a run's CPU time.
+_SMALL_PRODUCT = 250_000
 
 
 @attrs.define
@@ -62,7 +64,10 @@ class _Series:
         for variable in range(min(variables, len(supply.unspent))):
             plain, even = self._ready[:, variable], ndtri(supply.take())
             along = directions(per_year, len(even))
-            plain += along.T @ (even - along @ plain)
+            width = max(_SMALL_PRODUCT // along.size, 1)
+            for first in range(0, supply.points.count, width):
+                some = slice(first, first + width)
+                plain[:, some] += along.T @ (even[:, some] - along @ plain[:, some])
 
     def next(self, steps: int) -> Array:
         ready, self._ready = self._ready[:steps], self._ready[steps:]
