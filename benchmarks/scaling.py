@@ -47,7 +47,8 @@ def measure(work: Callable[[], object]) -> tuple[float, float]:
 
 def reading(read: Callable[[Path], object], table: pd.DataFrame) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
-        text, numbers = table.round(5).to_csv(index=False), itertools.count()
+        rounded = table.round(dict.fromkeys(table.select_dtypes("number"), 5))
+        text, numbers = rounded.to_csv(index=False), itertools.count()
 
         def afresh() -> object:
             """Under a new name each time, because small files are cached."""
