@@ -15,6 +15,9 @@ HORIZON = 10
 
 def noise_share(population: Population, distant: Array) -> float:
     """The share of noise in the variance of `distant`, the hazards (paths, ages) in year HORIZON."""
+    if len(population.years) < 2:
+        # A single table shows no change, so none can have been taken for a trend.
+        return 0.0
     deaths = _deaths(population)
     log_hazards = np.log(np.maximum(distant, 1e-12))
     return max(_of_whole_table(population, deaths, log_hazards), _of_single_ages(deaths, log_hazards))
