@@ -234,8 +234,8 @@ def _delimited(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
 def _regular_cells(text: str, delimiter: str | None) -> np.ndarray | None:
     if delimiter is None or len(text) < _LARGE or not is_simple(text, delimiter):
         return None
-    width = text.partition("\n")[0].count(delimiter) + 1
-    check_size(1, text.count(delimiter) + text.count("\n"))
+    lines, width = text.count("\n") + (not text.endswith("\n")), text.partition("\n")[0].count(delimiter) + 1
+    check_size(lines, width)
     return regular_cells(text, delimiter, width) if 1 < width <= _WIDE else None
 
 

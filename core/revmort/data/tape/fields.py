@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -16,16 +16,25 @@ from revmort.data.tape.keys import TapeSource
 from revmort.data.tape.mapping import Found, heading_of
 from revmort.support.errors import RevmortError
 
-_HUGE = 1e15
+
+class _Range(NamedTuple):
+    """The values allowed, and what is said of one below them; and of one above, where that differs."""
+
+    low: float
+    high: float
+    below: str
+    above: str = ""
+
+
 _RANGES = {
-    "age": (0, 129, "is outside 0 to 129"),
-    "age2": (0, 129, "is outside 0 to 129"),
-    "house_value": (1e-9, _HUGE, "is not above zero"),
-    "original_house_value": (1e-9, _HUGE, "is not above zero"),
-    "balance": (0, _HUGE, "is negative"),
-    "years_in_force": (0, 100, "is outside 0 to 100"),
-    "rate": (-0.1, 0.3, "is outside -0.1 to 0.3; write 5% as 0.05"),
-    "margin": (-0.15, 0.15, "is outside -0.15 to 0.15; write 5% as 0.05"),
+    "age": _Range(0, 129, "is outside 0 to 129"),
+    "age2": _Range(0, 129, "is outside 0 to 129"),
+    "house_value": _Range(1e-9, 1e15, "is not above zero", "is too large"),
+    "original_house_value": _Range(1e-9, 1e15, "is not above zero", "is too large"),
+    "balance": _Range(0, 1e15, "is negative", "is too large"),
+    "years_in_force": _Range(0, 100, "is outside 0 to 100"),
+    "rate": _Range(-0.1, 0.3, "is outside -0.1 to 0.3; write 5% as 0.05"),
+    "margin": _Range(-0.15, 0.15, "is outside -0.15 to 0.15; write 5% as 0.05"),
 }
 _EVENTS = ("death", "death2", "care", "care2", "closed")
 _DATES = ("birth", "birth2", "completion", "valuation_date", "original_valuation_date", *_EVENTS)
@@ -43,7 +52,6 @@ class Fields:
         self.problems: dict[int, list[str]] = defaultdict(list)
         self.warnings: list[str] = []
         self._numbers: dict[Column, tuple[np.ndarray, np.ndarray]] = {}
-        self._plain: set[Column] = set()
         self.date = None if source.date is None else np.datetime64(source.date, "D")
         self._days = read_days({key: found[key] for key in _DATES if self._is_read(key)}, source.dates)
 
@@ -80,7 +88,6 @@ class Fields:
                 self._numbers[column] = self._with_marks_of(column).try_numbers(column)
             else:
                 self._numbers[column] = plain, np.zeros(self.size, bool)
-                self._plain.add(column)
         return self._numbers[column]
 
     def _with_marks_of(self, column: Column) -> Table:
@@ -94,13 +101,12 @@ class Fields:
             return np.full(self.size, np.nan)
         column = self.found[key]
         values, bad = self.column_numbers(column)
-        low, high, outside = _RANGES[key]
+        low, high, below, above = _RANGES[key]
         if key in ("rate", "margin"):
             values = self._as_decimals(column, values, high)
         self.flag(bad & wanted, f"{key} '{{}}' is not a number", column.cells)
-        above = "is too large" if high == _HUGE else outside
-        self.flag((values < low) & wanted, f"{key} {{}} {outside}", column.cells)
-        self.flag((values > high) & wanted, f"{key} {{}} {above}", column.cells)
+        self.flag((values < low) & wanted, f"{key} {{}} {below}", column.cells)
+        self.flag((values > high) & wanted, f"{key} {{}} {above or below}", column.cells)
         return values
 
     def require(self, key: str, values: np.ndarray, wanted: Any = True) -> None:
@@ -114,7 +120,7 @@ class Fields:
 
     def _as_decimals(self, column: Column, values: np.ndarray, high: float) -> np.ndarray:
         unit = self.source.unit
-        if column not in self._plain and self.table.has_percent(column):
+        if self.table.has_percent(column):
             return values
         if unit == "percent" or (unit is None and "%" in heading_of(column)):
             if unit is None and self.source.rate_basis != "per-month" and 0 < np.nanmax(values, initial=0) < 0.15:
