@@ -10,7 +10,7 @@ from revmort.engine.book.accuracy import TOLERANCE, Errors, errors_of, sample_of
 from revmort.engine.book.groups import Group, Route
 from revmort.engine.book.routing import Router
 from revmort.engine.book.tasks import do_task
-from revmort.engine.book.totals import Job, Task
+from revmort.engine.book.totals import Task
 from revmort.support.errors import warn
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ class Approximations:
             return
         sample = [g.rows(slice(None, None, max(1, len(g.loans) // 30))) for g in groups]
         job, task = attrs.evolve(self.job, groups=sample), Task(self._contracts, range(1))
-        exact = do_task(_loan_by_loan(job, sample), task).by_loan("nneg")
+        exact = do_task(job.loan_by_loan(sample), task).by_loan("nneg")
         for resolution in RESOLUTIONS:
             rough = do_task(attrs.evolve(job, resolution=resolution), task).by_loan("nneg")
             error = float(np.abs(rough - exact).sum() / max(exact.sum(), 1e-300))
@@ -76,7 +76,7 @@ class Approximations:
                 self.job = attrs.evolve(self.job, resolution=resolution)
                 self._note({"approximation_error": error})
                 return
-        self.job = _loan_by_loan(self.job, groups)
+        self.job = self.job.loan_by_loan(groups)
 
     def _settle_last_chance(self) -> None:
         """A third of a loan's steps can lie at ages that almost no one reaches. Leave out as many as do no harm."""
@@ -93,9 +93,3 @@ class Approximations:
                 self.job = attrs.evolve(self.job, last_chance=chance)
                 self._note(errors.figures)
                 return
-
-
-def _loan_by_loan(job: Job, groups: list[Group]) -> Job:
-    """The job, with these of its groups on the slow route."""
-    slow = [attrs.evolve(g, route=Route.LOAN_BY_LOAN) if g in groups else g for g in job.groups]
-    return attrs.evolve(job, groups=slow)

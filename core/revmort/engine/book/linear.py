@@ -28,10 +28,10 @@ class Stack:
         self._now = np.array([leg.amount for leg in legs.values()])
         self._ratio = np.ones(self._now.shape)
         self._paid, self._grows = self._now.any(axis=1), np.array([leg.growth.any() for leg in legs.values()])
-        for now, ratio, leg in zip(self._now, self._ratio, legs.values(), strict=True):
-            if leg.growth.any():
-                now *= np.exp(leg.growth * first) if first else 1.0
-                np.exp(leg.growth * dt, out=ratio)
+        for row, leg in enumerate(legs.values()):
+            if self._grows[row]:
+                self._now[row] *= np.exp(leg.growth * first) if first else 1.0
+                self._ratio[row] = np.exp(leg.growth * dt)
         (count, loans), (steps, paths) = self._now.shape, discount.shape
         self._shared = (on_exit, discount)
         shapes = ((loans,), (paths,), (steps,), (steps if dated else 0, paths))
@@ -44,6 +44,7 @@ class Stack:
         varying: list[Array] = []
         for leg in np.flatnonzero(self._paid):
             factor = self._factors[leg] if index is None else self._factors[leg] * index
+            # Two paths nearly always show that a factor varies, without reading the rest.
             if (factor[-1] == factor[0]).all() and (factor == factor[0]).all():
                 scale[leg] = factor[0]
             else:

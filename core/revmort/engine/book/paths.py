@@ -11,7 +11,7 @@ from revmort.engine.book.totals import Shares, Task
 from revmort.engine.combination import Combination
 from revmort.engine.exits import Exits
 from revmort.engine.tally import stack
-from revmort.interfaces.termination import cumulative_lapses, require_tags
+from revmort.interfaces.termination import TerminationModel, cumulative_lapses, require_tags
 from revmort.model.borrower import Borrower, Life
 from revmort.model.grid import Array
 from revmort.model.scenarios import Scenarios, read_only
@@ -84,15 +84,22 @@ def by_step(array: Array | float, paths: int, steps: int) -> Array:
     return np.array(np.broadcast_to(array, (paths, steps)).T, order="C")
 
 
+def decrements_from(model: TerminationModel, hazard: Array, age: int) -> dict[str, Array]:
+    """A cohort's yearly hazards by cause, checked."""
+    with calling(model, "decrements"):
+        causes = dict(model.decrements(hazard, age + np.arange(hazard.shape[1])))
+    if not all(np.min(cause) >= 0 for cause in causes.values()):
+        raise PluginError(f"plugin '{model.name}': decrements() returned NaN or negative hazards.")
+    return causes
+
+
 def _survival(
     combination: Combination, hazards: dict[tuple[int, str], Array], paths: int, age: float, sex: str
 ) -> Array:
     model, grid, hazard = combination.termination, combination.grid, hazards[int(age), sex]
+    causes = decrements_from(model, hazard, int(age))
     with calling(model, "decrements"):
-        causes = model.decrements(hazard, int(age) + np.arange(hazard.shape[1])).values()
-        total = by_step(functools.reduce(np.add, causes), paths, hazard.shape[1])
-    if not all(np.min(cause) >= 0 for cause in causes):
-        raise PluginError(f"plugin '{model.name}': decrements() returned NaN or negative hazards.")
+        total = by_step(functools.reduce(np.add, causes.values()), paths, hazard.shape[1])
     return kernels.survival(total, age % 1, grid.steps_per_year, grid.steps_from(age))
 
 

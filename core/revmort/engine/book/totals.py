@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from revmort.engine.book.draws import Draws
-from revmort.engine.book.groups import Group
+from revmort.engine.book.groups import Group, Route
 from revmort.engine.combination import Combination
 from revmort.engine.figures import sum_of
 from revmort.engine.tally import Tally
@@ -31,6 +31,11 @@ class Job:
     last_chance: float = 0.0
     #: The share of paths beyond VaR, if the worst are to be kept for a second pass.
     tail: float = 0.0
+
+    def loan_by_loan(self, groups: list[Group]) -> "Job":
+        """With these of its groups on the slow route."""
+        slow = [attrs.evolve(g, route=Route.LOAN_BY_LOAN) if g in groups else g for g in self.groups]
+        return attrs.evolve(self, groups=slow)
 
     def combination_for(self, borrower: Borrower, position: int, combination: Combination) -> Combination:
         grid = attrs.evolve(combination.grid, steps=combination.grid.steps_from(borrower.youngest))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from revmort.engine.book.accuracy import TOLERANCE, Errors, errors_of, sample_of
 from revmort.engine.book.anchored.route import Anchored
-from revmort.engine.book.groups import Group, Route
+from revmort.engine.book.groups import Group
 from revmort.engine.book.tasks import do_task
 from revmort.engine.book.totals import Job, Task, Totals
 from revmort.engine.combination import Combination
@@ -29,7 +29,7 @@ def calibrated(
     The loans on which it is tried are not those that the anchors were fitted to.
     """
     sample, task = sample_of(groups), Task(contracts, _trial_block(combination))
-    exactly = attrs.evolve(job, groups=[attrs.evolve(group, route=Route.LOAN_BY_LOAN) for group in sample])
+    exactly = attrs.evolve(job, groups=sample).loan_by_loan(sample)
     exact = None
     # Without risk of the single house the put has a kink, which needs closer nodes.
     closer = 1 if "house_variance" in combination.scenarios(0) else 2

@@ -99,7 +99,7 @@ class Mortality:
             self._lapses[:, c] = hazard
         if not (table.min() >= 0 and self._lapses.min(initial=0) >= 0):
             raise PluginError(f"plugin '{self.model.name}': it returned NaN or negative hazards.")
-        self._hazards = [decrements.tabulated(own, self.grid.dt) for own in table]
+        self._tabulated = [decrements.tabulated(own, self.grid.dt) for own in table]
 
     def _lives(self, age: pd.Series, sex: pd.Series) -> decrements.Lives:
         ages, cohort = age.to_numpy(float), np.full(len(age), -1)
@@ -127,7 +127,7 @@ class Mortality:
         for start in range(0, self.width, WIDTH):
             paths, arrays = slice(start, start + WIDTH), np.empty((1 + len(self.causes), steps, len(loans), WIDTH))
             if not self.model.own_exits:
-                hazards = self._hazards[start // WIDTH]
+                hazards = self._tabulated[start // WIDTH]
                 decrements.fill_chances(hazards, first, second, kept, lapsing, self.grid.dt, arrays)
             arrays[:, :, special] = asked[..., paths]
             yield paths, arrays

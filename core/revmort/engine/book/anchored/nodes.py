@@ -9,11 +9,14 @@ import functools
 import attrs
 import numpy as np
 
-from revmort.engine.book.anchored import kernels
+from revmort.engine.book.anchored.kernels import fixed
 from revmort.model.grid import Array
+from revmort.support.compiling import compiled
 
 #: The nodes reach this far each way, in logs.
 _REACH = 12.0
+_ONE, _LN2 = np.float32(1), np.float32(np.log(2))
+_ODD = tuple(np.float32(2 / power) for power in (9, 7, 5, 3, 1))
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -36,7 +39,7 @@ class Nodes:
         """
         scales = np.ones(len(amounts)) if scales is None else scales
         by_step = (values.astype(np.float32) for values in (self.middle, self.scale, self._stretch))
-        return kernels.positions(kernels.fixed(amounts), kernels.fixed(scales), *by_step, self.count)
+        return _positions(fixed(amounts), fixed(scales), *by_step, self.count)
 
     @functools.cached_property
     def _stretch(self) -> Array:
@@ -66,3 +69,43 @@ class Nodes:
         house *= prices[:, :, None]
         house /= prices[:, None, :]
         return np.maximum(np.subtract(self.under, house, out=house), 0, out=house)
+
+
+@compiled
+def _log(x: np.float32) -> np.float32:
+    """The log of a positive number in single precision, in a form that is worked on several at once."""
+    bits = np.float32(x).view(np.int32)
+    # x = 2^power x a number within a factor of root 2 of 1, whose log is twice the arctanh of z.
+    power = np.int32(np.int32(bits - 0x3F3504F3) >> 23)
+    near_one = np.int32(bits - (power << 23)).view(np.float32)
+    z, series = (near_one - _ONE) / (near_one + _ONE), np.float32(0)
+    for coefficient in _ODD:
+        series = series * z * z + coefficient
+    return z * series + np.float32(power) * _LN2
+
+
+@compiled
+def _positions(amounts: Array, scales: Array, middle: Array, spread: Array, stretch: Array, count: int) -> Array:
+    """stretch x arcsinh((ln(amount x its row's scale) - middle) / spread), from the centre of `count` nodes."""
+    rows, steps = amounts.shape
+    position = np.empty((rows, steps), np.float32)
+    centre, highest = np.float32((count - 1) / 2), np.float32(count - 2.0001)
+    for i in range(rows):
+        scale = scales[i]
+        for t in range(steps):
+            position[i, t] = min(max(amounts[i, t] * scale, 1e-30), 1e30)
+    # Long loops, which each do little, are the quickest.
+    flat, distance = position.reshape(-1), np.empty(position.shape, np.float32)
+    for k in range(len(flat)):
+        flat[k] = _log(flat[k])
+    for i in range(rows):
+        for t in range(steps):
+            distance[i, t] = (position[i, t] - middle[t]) / spread[t]
+            position[i, t] = abs(distance[i, t]) + np.sqrt(distance[i, t] * distance[i, t] + _ONE)
+    for k in range(len(flat)):
+        flat[k] = _log(flat[k])
+    for i in range(rows):
+        for t in range(steps):
+            place = centre + stretch[t] * np.copysign(position[i, t], distance[i, t])
+            position[i, t] = min(place, highest) if place > _ONE else _ONE
+    return position

@@ -7,11 +7,12 @@ import numpy as np
 
 from revmort.engine.book.direct.functions import exp, in_place
 from revmort.engine.book.direct.kernel import Home
+from revmort.engine.book.paths import decrements_from
 from revmort.interfaces.termination import TerminationModel, household
 from revmort.model.borrower import Borrower
 from revmort.model.grid import Array, Grid
 from revmort.support.compiling import compiled
-from revmort.support.errors import PluginError, calling
+from revmort.support.errors import calling
 
 #: Once the mean chance that the house is occupied is below this, later steps are left out.
 _NOBODY = 1e-12
@@ -63,10 +64,7 @@ class Homes:
 def _decrements(model: TerminationModel, hazards: Hazards, paths: int, age: int, sex: str, sets: Sets) -> Array:
     """Yearly hazards (sets + 1, years, paths), of which the last is that of all causes."""
     hazard = hazards(age, sex)
-    with calling(model, "decrements"):
-        causes = model.decrements(hazard, age + np.arange(hazard.shape[1]))
-    if not all(np.min(cause) >= 0 for cause in causes.values()):
-        raise PluginError(f"plugin '{model.name}': decrements() returned NaN or negative hazards.")
+    causes = decrements_from(model, hazard, age)
     by_set = np.zeros((len(sets) + 1, hazard.shape[1], paths))
     for total, names in zip(by_set, [*sets, causes], strict=True):
         # The speck shares the last step's exits equally where every hazard is 0.
