@@ -91,6 +91,10 @@ def is_number(cell: object) -> bool:
     return isinstance(cell, float | Percent) or split_number(str(cell)) is not None
 
 
+def has_currency(text: str) -> bool:
+    return is_number(text) and re.search(_CURRENCY, text) is not None
+
+
 def decimal_marks(cells: Iterable[object]) -> tuple[dict[str, str], str | None]:
     """An example of each decimal mark that the cells prove, and of a cell such as 1,234 that could be either."""
     proven: dict[str, str] = {}

@@ -115,7 +115,8 @@ def _unicode_form(data: bytes) -> str | None:
         if zeros.count(0) > 0.6 * len(zeros):
             return name
     try:
-        data.decode("utf-8")
+        if not data.isascii():
+            data.decode("utf-8")
     except UnicodeDecodeError:
         return None
     return "utf-8"

@@ -184,14 +184,15 @@ def _delimiter(lines: list[str]) -> str | None:
 
 
 def _text(text: str, encoding: str) -> Sheet:
-    check_size(text.count("\n"), 1)
+    line_ends = text.count("\n")
+    check_size(line_ends, 1)
     declared = re.match(r'"?sep=(.)"?\n', text)
     if declared:
         text = text[declared.end() - 1 :]
     delimiter = declared[1] if declared else _delimiter(text[:300_000].split("\n")[:400])
     names = {None: "spaced", "\t": "tab-separated", ";": "semicolon-separated", ",": "comma-separated"}
     described = f"{names.get(delimiter, 'delimited')} text, {encoding}"
-    if (cells := _regular_cells(text, delimiter)) is not None:
+    if (cells := _regular_cells(text, delimiter, line_ends)) is not None:
         return Sheet(cells, np.arange(1, len(cells) + 1), described, delimiter, np.full(len(cells), cells.shape[1]))
     rows: list[list[str]] = []
     numbers: list[int] = []
@@ -231,12 +232,14 @@ def _delimited(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
     return rows, numbers
 
 
-def _regular_cells(text: str, delimiter: str | None) -> np.ndarray | None:
+def _regular_cells(text: str, delimiter: str | None, line_ends: int) -> np.ndarray | None:
     if delimiter is None or len(text) < _LARGE or not is_simple(text, delimiter):
         return None
-    lines, width = text.count("\n") + (not text.endswith("\n")), text.partition("\n")[0].count(delimiter) + 1
+    lines, width = line_ends + (not text.endswith("\n")), text.count(delimiter, 0, text.find("\n")) + 1
     check_size(lines, width)
-    return regular_cells(text, delimiter, width) if 1 < width <= _WIDE else None
+    cells = regular_cells(text, delimiter, width) if 1 < width <= _WIDE else None
+    # An empty line would put the rows' numbers out.
+    return cells if cells is not None and len(cells) == lines else None
 
 
 def _join_phrases(rows: list[list[str]], numbers: list[int], text: str) -> None:

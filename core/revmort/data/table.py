@@ -10,6 +10,7 @@ import pandas as pd
 
 from revmort.data import cells as cell
 from revmort.data.dates import Stamp, frequency_of, to_stamp
+from revmort.data.regular import shared_cells
 from revmort.model.grid import Array
 from revmort.support.errors import RevmortError, listing, suggest, warn
 
@@ -30,9 +31,14 @@ class Column:
     @functools.cached_property
     def coded(self) -> tuple[np.ndarray, np.ndarray]:
         """Each cell's place among the distinct values, and those values."""
-        codes, values = pd.factorize(self.cells)
-        # Looking for NaN among texts takes as long again, so it is done only where there is one.
-        return pd.factorize(self.cells, use_na_sentinel=False) if (codes < 0).any() else (codes, values)
+        if self.cells.dtype != object:
+            return pd.factorize(self.cells, use_na_sentinel=False)
+        places, objects = shared_cells(self.cells)
+        codes, values = pd.factorize(objects)
+        if (codes < 0).any():
+            # Looking for NaN among texts takes as long again, so it is done only where there is one.
+            codes, values = pd.factorize(objects, use_na_sentinel=False)
+        return codes[places], values
 
     def called(self, names: Collection[str]) -> bool:
         """Whether a heading is one of these keys, with or without a note in brackets."""
@@ -146,7 +152,7 @@ class Table:
         return self.each(column, lambda c: cell.text_of(c) if c == c else "", "")
 
     def has_percent(self, column: Column) -> bool:
-        return column.cells.dtype == object and any(map(_is_percent, column.coded[1]))
+        return column.cells.dtype == object and any(map(_is_percent, shared_cells(column.cells)[1]))
 
     def numbers(self, column: Column) -> Array:
         """The column as floats, NaN for a missing mark."""
@@ -165,7 +171,7 @@ class Table:
         if column.cells.dtype != object:
             return np.where(np.isinf(column.cells), np.nan, column.cells), np.isinf(column.cells)
         codes, distinct = column.coded
-        mark = self._decimal_mark(column)
+        mark = self.decimal_mark(column)
         values = np.full(len(distinct), np.nan)
         bad = np.zeros(len(distinct), bool)
         for i, text in enumerate(distinct):
@@ -185,7 +191,7 @@ class Table:
         bad |= np.isinf(values)
         return np.where(bad, np.nan, values)[codes], bad[codes]
 
-    def _decimal_mark(self, column: Column) -> str:
+    def decimal_mark(self, column: Column) -> str:
         if self.decimal:
             return self.decimal
         proven, either = cell.decimal_marks(pd.unique(column.whole[:20_000]))

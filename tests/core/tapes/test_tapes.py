@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -197,12 +198,70 @@ def written(folder, text):
     return file
 
 
-@pytest.mark.parametrize("other", ["£500", "£ 500"])
-def test_pounds_keep_their_thousands_beside_decimal_commas(tmp_path, other):
-    text = f"id;age;sex;house_value;balance;rate\nA;70,5;F;400000;£147,853;0,05\nB;72;M;400000;{other};0,05\n"
-    loans = revmort.read_tape(written(tmp_path, text))
+def with_balances(folder, age, first, second="500", delimiter=";"):
+    rows = [["id", "age", "sex", "house_value", "balance"], ["A", age, "F", "400000", first]]
+    rows.append(["B", "72", "M", "400000", second])
+    return written(folder, "\n".join(map(delimiter.join, rows)))
+
+
+@pytest.mark.parametrize("age", ["70,5", "70.5"])
+@pytest.mark.parametrize("mark", ",.")
+@pytest.mark.parametrize("form", ["£{}", "£ {}", "GBP {}", "US${}", "{} £", "€{}", "{} zł"])
+def test_a_sum_with_a_currency_keeps_its_thousands_whatever_other_columns_do(tmp_path, age, mark, form):
+    loans = revmort.read_tape(with_balances(tmp_path, age, form.format(f"147{mark}853")))
     assert loans["balance"].tolist() == [147_853, 500]
     assert loans["age"].tolist() == [70.5, 72]
+
+
+@pytest.mark.parametrize("swapped", [False, True])
+@pytest.mark.parametrize(
+    ("age", "odd", "usual"),
+    [
+        ("70", "£147.853", "£500.25"),
+        ("70", "€147,853", "€500,25"),
+        ("70", "147,853 €", "95000,5 €"),
+        ("70", "£95.000", "£1,147,853"),
+        ("70.5", "£95.000", "£147,853"),
+        ("70,5", "£95,000", "£147.853"),
+    ],
+)
+def test_a_sum_whose_mark_means_decimals_in_its_column_is_the_one_refused(tmp_path, age, odd, usual, swapped):
+    file = with_balances(tmp_path, age, *([usual, odd] if swapped else [odd, usual]))
+    with pytest.raises(RevmortError, match=f"row {2 + swapped}: '{odd}' may have thousands") as refused:
+        revmort.read_tape(file)
+    assert usual not in str(refused.value)
+
+
+def test_a_bare_balance_that_is_read_as_decimals_is_warned_of_after_one_in_thousands(tmp_path):
+    with pytest.warns(revmort.RevmortWarning, match="'95.000' is read as 95"):
+        revmort.read_tape(with_balances(tmp_path, "70.5", "147,853", "95.000"))
+
+
+def test_a_column_that_shows_a_third_decimal_keeps_it(tmp_path):
+    loans = revmort.read_tape(with_balances(tmp_path, "70", "£147.853", "£97289.071"))
+    assert loans["balance"].tolist() == [147.853, 97_289.071]
+
+
+@pytest.mark.parametrize(
+    ("age", "balance", "delimiter", "keys", "read", "warned"),
+    [
+        ("70,5", "147,853", ";", {}, 147.853, True),
+        ("70.5", "147.853", ";", {}, 147.853, True),
+        ("70", "147.853", ",", {}, 147.853, True),
+        ("70,5", "£147,853", ";", {"decimal": ","}, 147.853, True),
+        ("70,5", "147,853", ";", {"decimal": ","}, 147.853, False),
+        ("70,5", "147.853", ";", {}, 147_853, False),
+        ("70.5", "147,853", ";", {}, 147_853, False),
+    ],
+)
+def test_a_balance_that_may_be_a_thousand_times_larger_is_warned_of(
+    tmp_path, age, balance, delimiter, keys, read, warned
+):
+    file = with_balances(tmp_path, age, balance, delimiter=delimiter)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        assert revmort.read_tape(file, **keys)["balance"].iloc[0] == read
+    assert any(f"'{balance}' is read as 147.853" in str(warning.message) for warning in caught) == warned
 
 
 def test_a_row_that_stops_short_is_warned_of(tmp_path):

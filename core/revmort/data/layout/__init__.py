@@ -25,7 +25,7 @@ def from_sheet(sheet: Sheet, expect: Collection[str] = ()) -> Table:
     heads = heading_rows(page, start, body, used)
     named = np.union1d(used, np.flatnonzero(page.filled[heads[-1]])) if heads else used
     return Table(
-        named_columns(page.cells[heads][:, named], page.cells.T[np.ix_(named, body)].T),
+        named_columns(page.cells[heads][:, named], _cells_of(page, body, named)),
         page.numbers[body],
         sheet.format,
         title(page, start, heads, used),
@@ -33,6 +33,13 @@ def from_sheet(sheet: Sheet, expect: Collection[str] = ()) -> Table:
         notes=notes + heading_notes(page, heads),
         short_rows=_short_rows(page, body, heads),
     )
+
+
+def _cells_of(page: Page, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """A table is usually one unbroken block, and a large one is then not copied."""
+    if len(rows) and rows[-1] - rows[0] + 1 == len(rows) and len(columns) == page.cells.shape[1]:
+        return page.cells[rows[0] : rows[-1] + 1]
+    return page.cells.T[np.ix_(columns, rows)].T
 
 
 def _short_rows(page: Page, body: np.ndarray, heads: list[int]) -> tuple[int, ...]:

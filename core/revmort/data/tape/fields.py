@@ -1,6 +1,5 @@
 """A tape's columns as values, with what is wrong in each row."""
 
-import re
 from collections import defaultdict
 from typing import Any, NamedTuple
 
@@ -11,6 +10,7 @@ import pandas as pd
 from revmort.data import cells as cell
 from revmort.data.regular import plain_numbers
 from revmort.data.table import Column, Table
+from revmort.data.tape.amounts import OpenAmount, decimal_if_thousands, open_amounts
 from revmort.data.tape.days import Days, read_days
 from revmort.data.tape.keys import TapeSource
 from revmort.data.tape.mapping import Found, heading_of
@@ -38,8 +38,7 @@ _RANGES = {
 }
 _EVENTS = ("death", "death2", "care", "care2", "closed")
 _DATES = ("birth", "birth2", "completion", "valuation_date", "original_valuation_date", *_EVENTS)
-#: Pounds and dollars have no third decimal, so this comma marks thousands, whatever other columns do.
-_THOUSANDS = re.compile(r"[£$]\s*[1-9]\d{0,2},\d{3}")
+_AMOUNTS = ("house_value", "original_house_value", "balance")
 
 
 class Fields:
@@ -85,15 +84,38 @@ class Fields:
         if column not in self._numbers:
             plain = None if self.table.decimal == "," else plain_numbers(column.cells)
             if plain is None:
-                self._numbers[column] = self._with_marks_of(column).try_numbers(column)
+                self._numbers[column] = self._interpreted(column)
             else:
                 self._numbers[column] = plain, np.zeros(self.size, bool)
         return self._numbers[column]
 
-    def _with_marks_of(self, column: Column) -> Table:
-        if self.table.decimal is None and any(_THOUSANDS.fullmatch(str(text)) for text in column.coded[1]):
-            return attrs.evolve(self.table, decimal=".")
-        return self.table
+    def _interpreted(self, column: Column) -> tuple[np.ndarray, np.ndarray]:
+        """Other columns show a file's decimal mark, but a sum of money may be written in a way of its own."""
+        amounts = open_amounts(column) if column.cells.dtype == object else []
+        if self.table.decimal is None and (decimal := decimal_if_thousands(column, amounts)):
+            return attrs.evolve(self.table, decimal=decimal).try_numbers(column)
+        if amounts:
+            mark = self.table.decimal_mark(column)
+            self._doubt(column, [amount for amount in amounts if amount.mark == mark])
+        return self.table.try_numbers(column)
+
+    def _doubt(self, column: Column, amounts: list[OpenAmount]) -> None:
+        """Of amounts that are read as having three decimals. Those with a currency need `decimal` to confirm it."""
+        priced = [amount for amount in amounts if amount.currency]
+        if self.table.decimal is not None:
+            self._warn_of_first(column, priced)
+            return
+        problem = "'{}' may have thousands or three decimals. Write it as the rest of its column, or set decimal"
+        self.flag(pd.Index(column.cells).isin([amount.text for amount in priced]), problem, column.cells)
+        if any(self.found.get(key) is column for key in _AMOUNTS):
+            self._warn_of_first(column, [amount for amount in amounts if not amount.currency])
+
+    def _warn_of_first(self, column: Column, amounts: list[OpenAmount]) -> None:
+        for text, mark, _ in amounts[:1]:
+            self.warnings.append(
+                f"In the column '{column.name}', '{text}' is read as {cell.to_number(text, mark):g}. "
+                "If its mark separates thousands, save the column without separators."
+            )
 
     def numbers(self, key: str, wanted: Any = True) -> np.ndarray:
         """NaN where empty. Only the `wanted` rows are checked."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from revmort.data.cells import key_of
+from revmort.data.regular import shared_cells
 from revmort.data.source import Reading
 from revmort.data.table import Table
 from revmort.data.tape import houses, lives, mapping, standing, terms
@@ -15,7 +16,7 @@ from revmort.data.tape.fields import Fields
 from revmort.data.tape.headings import MEANINGS, STANDARD, USUAL
 from revmort.data.tape.keys import TapeSource, combined
 from revmort.data.tape.unused import passed_over, unused_columns
-from revmort.support.errors import RevmortError, in_file, listing
+from revmort.support.errors import RevmortError, in_file, listing, warn
 
 CLOSED, ENDED, BAD = "closed", "no borrower left in the house", "bad rows"
 
@@ -43,6 +44,14 @@ def open_table(reading: Reading, source: TapeSource) -> Table:
     return reading.tables(file, [*USUAL, *mapped])[0]
 
 
+def _for_pandas(values: np.ndarray) -> Any:
+    """A column in the type that pandas would give it. Each of its texts is converted only once."""
+    if values.dtype != object:
+        return values
+    codes, objects = shared_cells(values)
+    return pd.Series(objects).array.take(codes) if pd.api.types.infer_dtype(objects, False) == "string" else values
+
+
 class Tape:
     """`loans` are those in force, and bad rows, indexed by the row's number in the file."""
 
@@ -59,6 +68,9 @@ class Tape:
             self.problems = self._fields.problems
             self.loans = self._read(self._fields)
         self.reading.warnings += self._fields.warnings
+        # The file's cells take far more memory than its loans, and are no longer needed.
+        self._rows, self._open = table.rows, self._fields.open
+        del self._fields
 
     def _columns(self, table: Table) -> mapping.Found:
         if self.purpose.read_before:
@@ -111,7 +123,8 @@ class Tape:
             raise RevmortError("none of its loans is in force. Check its statuses, and the valuation date.")
         loans = {key: loans[key] for key in STANDARD}
         loans |= {name: terms.option_values(fields, name, self.purpose.options[name]) for name in self.options}
-        frame = pd.DataFrame(self._with_other_columns(loans), index=pd.Index(fields.table.rows, name="row"))
+        columns = {name: _for_pandas(values) for name, values in self._with_other_columns(loans).items()}
+        frame = pd.DataFrame(columns, index=pd.Index(fields.table.rows, name="row"))
         return frame if fields.open.all() else frame[fields.open]
 
     def _check_ids(self, ids: np.ndarray) -> None:
@@ -151,9 +164,8 @@ class Tape:
 
     def reconciliation(self) -> pd.DataFrame:
         """From the file to the valuation. The lines between the first and the last sum to their difference."""
-        fields = self._fields
-        bad = np.isin(fields.table.rows, list(self.problems))
-        valued = fields.open & ~bad
+        bad = np.isin(self._rows, list(self.problems))
+        valued = self._open & ~bad
 
         def line(step: str, rows: np.ndarray, sign: int = 1) -> tuple[str, int, float, float]:
             amounts = (0.0 + sign * float(np.nansum(values[rows])) for values in (self._balances, self._houses))
@@ -189,9 +201,13 @@ class Tape:
                 "Correct them, or pass --skip-bad-rows."
             )
             raise RevmortError("\n".join([head, *lines, *more]))
-        return self.loans.drop(rows), bad
+        return self.loans.drop(rows) if rows else self.loans, bad
 
 
 def read_tape(file: Any = None, **keys: Any) -> pd.DataFrame:
     """A loan tape with standard column names, indexed by row number. Any bad rows are reported together."""
-    return Tape(file, keys).split(skip_bad=False)[0]
+    tape = Tape(file, keys)
+    loans, _ = tape.split(skip_bad=False)
+    for message in tape.reading.warnings:
+        warn(f"{tape.name}: {message}")
+    return loans

@@ -23,7 +23,7 @@ def rates(fields: Fields, compounding: str | None) -> dict[str, np.ndarray]:
     rate, margin = fields.numbers("rate"), fields.numbers("margin")
     both = ~np.isnan(rate) & ~np.isnan(margin)
     fields.flag(both & (rate != 0) & (margin != 0), "it has both a rate and a margin; leave one empty")
-    if not fields.found.keys() & {"rate", "margin"}:
+    if compounding is not None and not fields.found.keys() & {"rate", "margin"}:
         fields.warnings.append("It has no `rate` or `margin` column, so every loan takes its contract's.")
     return {
         "rate": _compounded(fields, np.where(both & (rate == 0) & (margin != 0), np.nan, rate), compounding),
