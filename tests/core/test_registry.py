@@ -93,6 +93,9 @@ FAULTS = {
     "hook raises": "def revmort_models(): yield Mine; 1 / 0",
     "hook exits": "def revmort_models(): raise SystemExit(1)",
     "not a model": "def revmort_models(): return [Mine, 3]",
+    "index of no kind": "def revmort_model_index(): return {'weather': {'mine': 'acme:Mine'}}",
+    "index without a class": "def revmort_model_index(): return {'mortality': {'mine': 'acme'}}",
+    "index is a list": "def revmort_model_index(): return [Mine]",
     "reader raises": "def revmort_read(path): import a_package_that_is_not_there",
     "reader exits": "def revmort_read(path): raise SystemExit(1)",
     "reader returns no table": "def revmort_read(path): return False",
@@ -125,6 +128,37 @@ def test_a_faulty_plugin_costs_one_warning_and_nothing_else(fault, install, cli,
     assert ["acme" in warning for warning in ran.json["warnings"]] == [True]
     assert ran.err.count("Warning") == 1
     assert "mine" not in registry().models("mortality")
+
+
+def index_of(place):
+    return HOOK + f"def revmort_model_index(): return {{'mortality': {{'mine': '{place}'}}}}"
+
+
+def test_an_indexed_model_is_imported_only_when_it_is_asked_for(install, tmp_path):
+    saved(tmp_path / "heavy.py", MINE)
+    install("acme", index_of("heavy:Mine"))
+    assert not revmort.run(saved(tmp_path / "plain.toml", PLAIN)).warnings
+    assert "heavy" not in sys.modules
+    assert default_of_mine() == "0.01"
+
+
+@pytest.mark.parametrize(
+    ("place", "why"),
+    [
+        ("nowhere:Mine", "No module named"),
+        ("revmort_mortality:Cbd", "is the mortality model 'cbd'"),
+        ("os:sep", "class"),
+    ],
+)
+def test_an_indexed_model_that_cannot_be_used_says_why(place, why, install):
+    install("acme", index_of(place))
+    with pytest.raises(RevmortError, match=f"'mine' of acme failed to load.*{why}"):
+        study(mortality__table={"model": "mine"})
+
+
+def test_every_built_in_index_entry_is_its_model():
+    assert all(registry().model(*key) for key in list(registry().entries))
+    assert not registry().faults
 
 
 def test_a_crashing_reader_is_reported_once_and_hides_no_other(install, tmp_path):

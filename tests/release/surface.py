@@ -11,7 +11,6 @@ from pathlib import Path
 import attrs
 import openpyxl
 import pandas as pd
-import typer
 
 import revmort
 from revmort.cli import app
@@ -84,12 +83,15 @@ def names():
 
 
 def commands():
-    group = typer.main.get_command(app)
     found = {}
-    for name, command in {"": group, **group.commands}.items():
+    for name, command in {"": app, **app.commands}.items():
         flags = [p for p in command.params if p.param_type_name == "option"]
         positional = [p for p in command.params if p.param_type_name == "argument"]
-        facts = {opt: REQUIRED if p.required else str(p.default) for p in flags + positional for opt in p.opts}
+        facts = {
+            opt: REQUIRED if p.required else str(p.to_info_dict()["default"])
+            for p in flags + positional
+            for opt in p.opts
+        }
         facts |= {f"{p.opts[0]} repeats": "yes" for p in flags if p.multiple}
         found[f"revmort {name}".strip()] = facts | {ORDER: [p.name for p in positional]}
     return found

@@ -25,9 +25,9 @@ from revmort.model.estimates import Estimate
 from revmort.study import study_file
 from revmort.study.definition import Study
 from revmort.support import progress
+from revmort.support.entries import GRID_KINDS
 from revmort.support.errors import RevmortError, listing, suggest
 from revmort.support.plain import plain
-from revmort.support.registry import GRID_KINDS
 
 METHODS = {
     "alone": "Each input is changed alone, from the opening position. What is left over is their interaction.",

@@ -8,11 +8,11 @@ import attrs
 import pandas as pd
 
 from revmort.study.definition import Study
+from revmort.support.entries import GRID_KINDS
 from revmort.support.errors import listing
 from revmort.support.hashing import fingerprint
 from revmort.support.options import origin_of
 from revmort.support.plain import plain
-from revmort.support.registry import GRID_KINDS
 from revmort.support.structure import keys_of
 
 Place = tuple[str, ...]

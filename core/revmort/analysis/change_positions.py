@@ -17,9 +17,9 @@ from revmort.engine.workspace import Workspace
 from revmort.interfaces.contract import Contract
 from revmort.model.estimates import Estimate
 from revmort.study.definition import Study
+from revmort.support.entries import GRID_KINDS
 from revmort.support.errors import RevmortError, in_file, suggest
 from revmort.support.options import with_terms
-from revmort.support.registry import GRID_KINDS
 
 FIGURES = ("value", "nneg", "epv")
 #: Keys that choose the random numbers, or what is drawn. They change the noise in a figure and not its expectation.

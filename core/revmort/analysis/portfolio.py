@@ -61,9 +61,7 @@ def value_book(
     _check_rows(read, study, workspace)
     loans, skipped = read.split(skip_bad_rows)
     loans = loans.reset_index()
-    hashes = read.reading.files or {
-        "tape": fingerprint(loans.assign(**{n: loans[n].map(as_text) for n in read.options}))
-    }
+    hashes = read.reading.files or {"tape": _hash_of(loans, read.options)}
     if study.tape_hashes and set(study.tape_hashes.values()) != set(hashes.values()):
         workspace.note([f"{read.name} is not the tape that {study.file} was made from."])
     workspace.note(f"{read.name}: {message}" for message in read.reading.warnings)
@@ -100,6 +98,11 @@ def value_book(
         workspace.variation = ""
         results = Findings.of(study, workspace, valuations, failures, sweeps, stresses)
     return attrs.evolve(results, tape=loans, skipped=skipped, tape_hashes=hashes, reconciliation=read.reconciliation())
+
+
+def _hash_of(loans: pd.DataFrame, options: Sequence[str]) -> str:
+    texts = {name: loans[name].map(as_text) for name in options if loans[name].dtype != float}
+    return fingerprint(loans.assign(**texts))
 
 
 @attrs.frozen(eq=False)
@@ -263,10 +266,12 @@ def _check_rows(tape: Tape, study: Study, workspace: Workspace) -> None:
 
 def _extremes(loans: pd.DataFrame) -> list[Borrower]:
     """Stand-ins for the youngest and oldest of each sex, in each region, against which the models are checked."""
-    lives = pd.concat([loans[["age", "sex"]], loans[["age2", "sex2"]].set_axis(["age", "sex"], axis=1)]).dropna()
-    ends = [(age, sex) for sex, part in lives.groupby("sex") for age in (part["age"].min(), part["age"].max())]
+    lives = [loans["age"].groupby(loans["sex"]), loans["age2"].dropna().groupby(loans["sex2"])]
+    ends = pd.concat([end for ages in lives for end in (ages.min(), ages.max())]).groupby(level=0).agg(["min", "max"])
+    regions = loans["region"].unique()
     return [
         Borrower(age=age, sex=sex, house_value=1, region=region or None)
-        for age, sex in ends
-        for region in loans["region"].unique()
+        for sex, youngest, oldest in ends.itertuples()
+        for age in (youngest, oldest)
+        for region in regions
     ]

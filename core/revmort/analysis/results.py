@@ -18,9 +18,10 @@ from revmort.engine.workspace import Workspace
 from revmort.model.odds import odds_of
 from revmort.study import places, study_file
 from revmort.study.definition import Study
+from revmort.support.entries import KINDS
 from revmort.support.errors import RevmortError, in_file, listing, suggest
 from revmort.support.plain import plain
-from revmort.support.registry import KINDS, registry
+from revmort.support.registry import registry
 
 
 @attrs.frozen(eq=False)

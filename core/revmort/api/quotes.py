@@ -117,7 +117,7 @@ def quote(
         base = with_terms(base, contract={contract: base.contract[contract]})
         edits |= {f"contract.{contract}.{key}": value for key, value in (terms or {}).items()}
     else:
-        model = registry().models("contract").get(contract)
+        model = registry().model("contract", contract)
         usual = {
             k: v
             for k, v in _TERMS.items()

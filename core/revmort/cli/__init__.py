@@ -4,17 +4,16 @@ import atexit
 import gc
 import os
 import sys
-from typing import Annotated
+from collections.abc import Sequence
+from pathlib import Path
 
-import typer
+import click
 
-from revmort.cli import authoring, changes, console, exploring, modelling, pricing, welcome
-from revmort.cli.options import Plugins, load_plugins
+from revmort.cli import authoring, changes, console, exploring, modelling, options, pricing, welcome
+from revmort.cli.commands import Commands
 from revmort.support.errors import RevmortError
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-
-for command in (
+_COMMANDS = [
     welcome.demo,
     welcome.init,
     modelling.inspect,
@@ -31,33 +30,23 @@ for command in (
     authoring.plugins,
     authoring.new_plugin,
     authoring.check,
-):
-    app.command()(command)
+]
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        import revmort
-
-        print(f"revmort {revmort.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def options(
-    plugin: Plugins = None,
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
+@click.group(cls=Commands, commands=_COMMANDS)
+@options.plugin
+@click.version_option(package_name="revmort", message="revmort %(version)s", help="Show the version.")
+def app(plugin: Sequence[Path]) -> None:
     """Price reverse mortgages and other equity release contracts, and measure their risk. Start with `revmort demo`."""
     console.WARNED.clear()
-    load_plugins(plugin)
+    options.load_plugins(plugin)
 
 
 def main() -> None:
     # The matrices are small, and extra BLAS threads only slow them down.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Once it has freed a block this large, glibc reuses the memory of smaller arrays and does not ask for more.
+    bytes(32_000_000)
     # The process is ending, so Python need not search every library's objects for cycles.
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):

@@ -1,40 +1,43 @@
 """Commands that start things off or describe plugins: example-tape, plugins, new-plugin and check."""
 
 import os
+import sys
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument, Exit, Option
+import click
 
 import revmort
+from revmort.cli import options
+from revmort.cli.commands import WHOLE, argument, command
 from revmort.cli.console import print_json, print_tables, say, working
-from revmort.cli.options import Json, Plugins, changes, load_plugins
+from revmort.cli.options import PATH, changes, load_plugins
 from revmort.support.errors import RevmortError
 
 
-def example_tape(
-    file: Annotated[Path, Argument(help="The CSV file to write.")],
-    loans: Annotated[int, Option(help="How many loans.")] = 1000,
-    couples: Annotated[float, Option(help="The share with a second life.")] = 0.0,
-    region: Annotated[list[str] | None, Option(help="A region to spread loans over. Repeat it for more.")] = None,
-    seed: int = 1,
-) -> None:
+@command
+@argument("file", "The CSV file to write.", type=PATH)
+@click.option("--loans", type=WHOLE, default=1000, show_default=True, help="How many loans.")
+@click.option("--couples", type=float, default=0.0, show_default=True, help="The share with a second life.")
+@click.option("--region", multiple=True, help="A region to spread loans over. Repeat it for more.")
+@click.option("--seed", type=WHOLE, default=1, show_default=True, help="The seed of its random numbers.")
+def example_tape(file: Path, loans: int, couples: float, region: Sequence[str], seed: int) -> None:
     """Write a synthetic loan tape to try `portfolio` on."""
     from revmort.support.storage import staged
 
     if os.path.lexists(file):
         raise RevmortError(f"{file}: it already exists. Name another file, or remove it first.")
-    tape = revmort.synthetic_tape(loans, seed=seed, couples=couples, regions=region or ())
+    tape = revmort.synthetic_tape(loans, seed=seed, couples=couples, regions=region)
     with staged(file.parent) as stage:
         tape.to_csv(stage / file.name, index=False)
     print(f"Wrote {loans:,} synthetic loans to {file}.")
 
 
-def plugins(
-    name: Annotated[str | None, Argument(help="Show this model's formula, options and source.")] = None,
-    json: Json = False,
-    plugin: Plugins = None,
-) -> None:
+@command
+@argument("name", "Show this model's formula, options and source.", required=False)
+@options.json
+@options.plugin
+def plugins(name: str | None, json: bool, plugin: Sequence[Path]) -> None:
     """List the installed models, or describe one."""
     import pandas as pd
 
@@ -66,21 +69,21 @@ def plugins(
                 say(row.help, indent="      ", first="      ")
 
 
-def new_plugin(
-    kind: Annotated[str, Argument(help="mortality, termination, economy, contract or measure.")],
-    name: Annotated[str, Argument(help="The model's name, and the folder's.")],
-) -> None:
+@command
+@argument("kind", "mortality, termination, economy, contract or measure.")
+@argument("name", "The model's name, and the folder's.")
+def new_plugin(kind: str, name: str) -> None:
     """Write an installable package with a small working model and its tests."""
     folder = revmort.new_plugin(kind, name)
     print(f"Wrote {folder}/. Next:\n  pip install -e ./{folder}\n  revmort check {name}")
 
 
-def check(
-    name: Annotated[str, Argument(help="The model to check.")],
-    sets: Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="An option of the model.")] = None,
-    json: Json = False,
-    plugin: Plugins = None,
-) -> None:
+@command
+@argument("name", "The model to check.")
+@options.sets("An option of the model.")
+@options.json
+@options.plugin
+def check(name: str, sets: Sequence[str], json: bool, plugin: Sequence[Path]) -> None:
     """Run the conformance checks on a model. Exits with 1 if any fails."""
     from revmort.study.study_file import FORMAT
     from revmort.support.plain import plain
@@ -97,4 +100,4 @@ def check(
                 say(text, indent="        ", first="        ")
         print(f"\n{name} passes {table['passed'].sum()} of {len(table)} checks.")
     if not table["passed"].all():
-        raise Exit(1)
+        sys.exit(1)

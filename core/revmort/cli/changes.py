@@ -1,39 +1,61 @@
 """The command that explains a change."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from typer import Argument, Option
+import click
 
 import revmort
+from revmort.cli import options
+from revmort.cli.commands import argument, command
 from revmort.cli.console import print_json, print_tables, print_warnings, say, tell, working
-from revmort.cli.options import Force, Json, Out, Paths, Plugins, Seed, Sets, changes, check_folder, load_plugins, pairs
+from revmort.cli.options import PATH, changes, check_folder, load_plugins, pairs
 
 
+@command
+@argument("old", "The opening study: TOML, or a results.json.", type=PATH)
+@argument("new", "The closing study.", type=PATH)
+@click.option("--tapes", type=PATH, nargs=2, metavar="OLD NEW", help="A book's two tapes.")
+@click.option("--stepwise", is_flag=True, help="Change the inputs one after another, not each alone from the opening.")
+@click.option(
+    "--pick",
+    multiple=True,
+    metavar="KIND=LABEL",
+    help="A model other than the baseline: economy=var, or economy=OLD,NEW.",
+)
+@options.workers
+@click.option("--skip-bad-rows", is_flag=True, help="Leave the tapes' bad rows out.")
+@click.option("--unit", help="How the tapes write rates: percent or decimal.")
+@click.option("--sheet", help="The tapes' sheet, in workbooks.")
+@click.option("--decimal", help="The tapes' decimal mark, where it is ambiguous.")
+@click.option("--encoding", help="The tapes' text encoding.")
+@options.seed
+@options.paths
+@options.sets()
+@options.out
+@options.json
+@options.plugin
+@options.force
 def change(
-    old: Annotated[Path, Argument(help="The opening study: TOML, or a results.json.")],
-    new: Annotated[Path, Argument(help="The closing study.")],
-    tapes: Annotated[tuple[Path, Path] | None, Option(metavar="OLD NEW", help="A book's two tapes.")] = None,
-    stepwise: Annotated[
-        bool, Option("--stepwise", help="Change the inputs one after another, not each alone from the opening.")
-    ] = False,
-    pick: Annotated[
-        list[str] | None,
-        Option(metavar="KIND=LABEL", help="A model other than the baseline: economy=var, or economy=OLD,NEW."),
-    ] = None,
-    workers: Annotated[int | None, Option(help="Threads on this machine. Default: one for each core, up to 8.")] = None,
-    skip_bad_rows: Annotated[bool, Option("--skip-bad-rows", help="Leave the tapes' bad rows out.")] = False,
-    unit: Annotated[str | None, Option(help="How the tapes write rates: percent or decimal.")] = None,
-    sheet: Annotated[str | None, Option(help="The tapes' sheet, in workbooks.")] = None,
-    decimal: Annotated[str | None, Option(help="The tapes' decimal mark, where it is ambiguous.")] = None,
-    encoding: Annotated[str | None, Option(help="The tapes' text encoding.")] = None,
-    seed: Seed = None,
-    paths: Paths = None,
-    sets: Sets = None,
-    out: Out = None,
-    json: Json = False,
-    plugin: Plugins = None,
-    force: Force = False,
+    old: Path,
+    new: Path,
+    tapes: tuple[Path, Path] | None,
+    stepwise: bool,
+    pick: Sequence[str],
+    workers: int | None,
+    skip_bad_rows: bool,
+    unit: str | None,
+    sheet: str | None,
+    decimal: str | None,
+    encoding: str | None,
+    seed: int | None,
+    paths: int | None,
+    sets: Sequence[str],
+    out: Path | None,
+    json: bool,
+    plugin: Sequence[Path],
+    force: bool,
 ) -> None:
     """Split the move in value, NNEG and EPV between two studies among the inputs that changed."""
     from revmort.report import change_tables

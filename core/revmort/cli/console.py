@@ -77,32 +77,45 @@ def print_tables(tables: Iterable["Shown"]) -> None:
 
 
 @contextlib.contextmanager
-def working() -> Iterator[list[str]]:
-    """Show progress and then any warnings. Whatever a plugin prints is kept off standard output."""
+def _bar() -> Iterator[progress.Listener]:
+    """Progress on a terminal."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
     columns = (SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(20), TimeElapsedColumn())
-    live = sys.stderr.isatty()
     bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-    task, last = bar.add_task("Reading", total=None), time.monotonic()
+    task = bar.add_task("Reading", total=None)
+
+    def listener(doing: str, done: int, total: int, alert: bool) -> None:
+        if alert:
+            bar.console.print(doing, markup=False, highlight=False)
+        bar.update(task, description=doing[:70], completed=done, total=total or 1)
+
+    with bar:
+        yield listener
+
+
+@contextlib.contextmanager
+def _lines() -> Iterator[progress.Listener]:
+    """Progress in a log: a line every ten seconds."""
+    last = time.monotonic()
 
     def listener(doing: str, done: int, total: int, alert: bool) -> None:
         nonlocal last
-        if alert and live:
-            bar.console.print(doing, markup=False, highlight=False)
-        bar.update(task, description=doing[:70], completed=done, total=total or 1)
-        if not live and time.monotonic() - last > 10:
+        if time.monotonic() - last > 10:
             last = time.monotonic()
             tell(doing + (f" ({done + 1} of {total})" if done < total else ""))
 
+    yield listener
+
+
+@contextlib.contextmanager
+def working() -> Iterator[list[str]]:
+    """Show progress and then any warnings. Whatever a plugin prints is kept off standard output."""
+    shown = _bar() if sys.stderr.isatty() else _lines()
     with collecting() as messages:
         try:
-            with (
-                progress.listening(listener),
-                contextlib.redirect_stdout(sys.stderr),
-                bar if live else contextlib.nullcontext(),
-            ):
+            with contextlib.redirect_stdout(sys.stderr), shown as listener, progress.listening(listener):
                 yield messages
         except RevmortError:
             # A warning may explain the error, as when the plugin that should have read a file crashed.

@@ -1,25 +1,31 @@
 """The command that opens a study as a local page."""
 
+from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument, Option
+import click
 
+from revmort.cli import options
+from revmort.cli.commands import argument, command
 from revmort.cli.console import tell, working
-from revmort.cli.options import Plugins, Sets, changes, load_plugins
+from revmort.cli.options import PATH, changes, load_plugins
 from revmort.support.errors import RevmortError
 
 
-def explore(
-    study: Annotated[
-        Path | None, Argument(metavar="[STUDY]", help="A TOML study, or a results.json. Default: the demo's.")
-    ] = None,
-    port: Annotated[int, Option(min=0, max=65535, help="The port on this computer. 0 takes any free one.")] = 0,
-    no_browser: Annotated[bool, Option("--no-browser", help="Print the address, and open no browser.")] = False,
-    sets: Sets = None,
-    plugin: Plugins = None,
-) -> None:
+@command
+@argument("study", "A TOML study, or a results.json. Default: the demo's.", type=PATH, required=False)
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=0,
+    show_default=True,
+    help="The port on this computer. 0 takes any free one.",
+)
+@click.option("--no-browser", is_flag=True, help="Print the address, and open no browser.")
+@options.sets()
+@options.plugin
+def explore(study: Path | None, port: int, no_browser: bool, sets: Sequence[str], plugin: Sequence[Path]) -> None:
     """Change a study on a local page, and watch its prices follow."""
     if not (find_spec("shiny") and find_spec("tomli_w")):
         raise RevmortError(

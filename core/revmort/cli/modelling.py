@@ -2,39 +2,35 @@
 
 import os
 import shutil
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from typer import Argument, Option
+import click
 
 import revmort
+from revmort.cli import options
+from revmort.cli.commands import WHOLE, argument, command
 from revmort.cli.console import print_json, print_tables, print_warnings, say, tell, working
-from revmort.cli.options import (
-    Force,
-    Json,
-    Out,
-    Paths,
-    Plugins,
-    Seed,
-    Sets,
-    StudyFile,
-    changes,
-    check_folder,
-    load_plugins,
-    pairs,
-)
+from revmort.cli.options import PATH, changes, check_folder, load_plugins, pairs
 
 
+@command
+@argument("file", "A mortality table, series, curve, table of sales, scenario file or tape.", type=PATH)
+@click.option("--sheet", help="The sheet of a workbook.")
+@click.option("--column", help="The series or curve.")
+@click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Keep only these rows.")
+@options.sets("Any other reading key: dates=day-first.")
+@options.json
+@options.plugin
 def inspect(
-    file: Annotated[Path, Argument(help="A mortality table, series, curve, table of sales, scenario file or tape.")],
-    sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None,
-    column: Annotated[str | None, Option(help="The series or curve.")] = None,
-    where: Annotated[list[str] | None, Option(metavar="COLUMN=VALUE", help="Keep only these rows.")] = None,
-    sets: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Any other reading key: dates=day-first.")
-    ] = None,
-    json: Json = False,
-    plugin: Plugins = None,
+    file: Path,
+    sheet: str | None,
+    column: str | None,
+    where: Sequence[str],
+    sets: Sequence[str],
+    json: bool,
+    plugin: Sequence[Path],
 ) -> None:
     """Show what is understood of a data file, and the lines that put it in a study."""
     from revmort.report.tables import simple
@@ -55,15 +51,24 @@ def inspect(
         print(f"\nFor a study, with the path made relative to it:\n\n{found.study}")
 
 
+@command
+@options.study
+@options.seed
+@options.paths
+@options.sets()
+@options.out
+@options.json
+@options.plugin
+@options.force
 def fit(
-    study: StudyFile,
-    seed: Seed = None,
-    paths: Paths = None,
-    sets: Sets = None,
-    out: Out = None,
-    json: Json = False,
-    plugin: Plugins = None,
-    force: Force = False,
+    study: Path,
+    seed: int | None,
+    paths: int | None,
+    sets: Sequence[str],
+    out: Path | None,
+    json: bool,
+    plugin: Sequence[Path],
+    force: bool,
 ) -> None:
     """Fit a study's models, and show how well they fit."""
     from revmort.report.files import write_tables
@@ -92,17 +97,28 @@ def fit(
         tell(f"Not fitted: {failure}")
 
 
+@command
+@options.study
+@click.option("--horizon", type=WHOLE, help="Years ahead. Default: 5.")
+@click.option("--origins", type=WHOLE, help="How many forecast origins. Default: 3.")
+@options.seed
+@options.sets()
+@options.out
+@options.json
+@options.plugin
+@click.option("--paths", type=WHOLE, help="Paths for each forecast. Default: 1000.")
+@options.force
 def backtest(
-    study: StudyFile,
-    horizon: Annotated[int | None, Option(help="Years ahead. Default: 5.")] = None,
-    origins: Annotated[int | None, Option(help="How many forecast origins. Default: 3.")] = None,
-    seed: Seed = None,
-    sets: Sets = None,
-    out: Out = None,
-    json: Json = False,
-    plugin: Plugins = None,
-    paths: Annotated[int | None, Option(help="Paths for each forecast. Default: 1000.")] = None,
-    force: Force = False,
+    study: Path,
+    horizon: int | None,
+    origins: int | None,
+    seed: int | None,
+    sets: Sequence[str],
+    out: Path | None,
+    json: bool,
+    plugin: Sequence[Path],
+    paths: int | None,
+    force: bool,
 ) -> None:
     """Score each model's forecasts against what happened."""
     from revmort.analysis.backtests import ranked
@@ -134,21 +150,24 @@ def backtest(
     print_json(content) if json else print_tables(backtest_tables(ranked(scores), loaded.backtest.interval))
 
 
+@command
+@argument("paper", "sun-sherris, marciniuk, debon, portugal, shao or hud. Default: all.", required=False)
+@click.option("--data", type=PATH, metavar="DIR", help="A folder with the downloaded files, at any depth.")
+@click.option("--out", type=PATH, metavar="DIR", help="Write the figures, and the studies to copy and change.")
+@options.seed
+@options.paths
+@options.sets()
+@options.json
+@options.force
 def reproduce(
-    paper: Annotated[
-        str | None, Argument(help="sun-sherris, marciniuk, debon, portugal, shao or hud. Default: all.")
-    ] = None,
-    data: Annotated[
-        Path | None, Option(metavar="DIR", help="A folder with the downloaded files, at any depth.")
-    ] = None,
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="Write the figures, and the studies to copy and change.")
-    ] = None,
-    seed: Seed = None,
-    paths: Paths = None,
-    sets: Sets = None,
-    json: Json = False,
-    force: Force = False,
+    paper: str | None,
+    data: Path | None,
+    out: Path | None,
+    seed: int | None,
+    paths: int | None,
+    sets: Sequence[str],
+    json: bool,
+    force: bool,
 ) -> None:
     """Set the source papers' figures beside the computed ones."""
     from revmort.data.files import BUNDLED
@@ -191,15 +210,24 @@ def _print_figures(table: Any) -> None:
     print_tables(simple("Summary", counts(table), note))
 
 
+@command
+@options.study
+@argument("file", "Where to write: .csv, .csv.gz or .parquet.", type=PATH)
+@click.option("--economy", metavar="LABEL", help="Which generator, if the study has several.")
+@options.seed
+@options.paths
+@options.sets()
+@options.plugin
+@options.force
 def export(
-    study: StudyFile,
-    file: Annotated[Path, Argument(help="Where to write: .csv, .csv.gz or .parquet.")],
-    economy: Annotated[str | None, Option(metavar="LABEL", help="Which generator, if the study has several.")] = None,
-    seed: Seed = None,
-    paths: Paths = None,
-    sets: Sets = None,
-    plugin: Plugins = None,
-    force: Force = False,
+    study: Path,
+    file: Path,
+    economy: str | None,
+    seed: int | None,
+    paths: int | None,
+    sets: Sequence[str],
+    plugin: Sequence[Path],
+    force: bool,
 ) -> None:
     """Write a generator's scenarios in the form that `scenario-file` reads."""
     load_plugins(plugin)

@@ -5,29 +5,35 @@ import sys
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from typer import Argument, Option
+import click
 
+from revmort.cli.commands import WHOLE, argument
 from revmort.support.errors import RevmortError
 from revmort.support.home import is_writable
 
-StudyFile = Annotated[Path, Argument(metavar="STUDY", help="A TOML study, or a results.json to repeat.")]
-Seed = Annotated[int | None, Option(help="The seed, in place of the study's.")]
-Paths = Annotated[int | None, Option(help="The number of paths, in place of the study's.")]
-Sweeps = Annotated[list[str] | None, Option(metavar="KEY=A,B,C", help="Vary a key over these values.")]
-Sets = Annotated[
-    list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Change a key: borrower.age=75. An empty value removes it."),
-]
-Out = Annotated[Path | None, Option(metavar="DIR", help="Write the results to this folder.")]
-Force = Annotated[bool, Option("--force", help="Replace files that revmort did not write. Inputs are never replaced.")]
-SavePaths = Annotated[bool, Option("--save-paths", help="With --out, also write each path's present values.")]
-Json = Annotated[bool, Option("--json", help="Print JSON alone.")]
-Plugins = Annotated[
-    list[Path] | None, Option("--plugin", metavar="FILE.py", help="Run this file and use the models it defines.")
-]
-Strict = Annotated[bool, Option("--strict", help="Exit with 2 if any combination could not be valued.")]
+PATH = click.Path(path_type=Path)
+
+study = argument("study", "A TOML study, or a results.json to repeat.", type=PATH)
+seed = click.option("--seed", type=WHOLE, help="The seed, in place of the study's.")
+paths = click.option("--paths", type=WHOLE, help="The number of paths, in place of the study's.")
+sweep = click.option("--sweep", multiple=True, metavar="KEY=A,B,C", help="Vary a key over these values.")
+out = click.option("--out", type=PATH, metavar="DIR", help="Write the results to this folder.")
+force = click.option(
+    "--force", is_flag=True, help="Replace files that revmort did not write. Inputs are never replaced."
+)
+save_paths = click.option("--save-paths", is_flag=True, help="With --out, also write each path's present values.")
+json = click.option("--json", is_flag=True, help="Print JSON alone.")
+plugin = click.option(
+    "--plugin", type=PATH, multiple=True, metavar="FILE.py", help="Run this file and use the models it defines."
+)
+strict = click.option("--strict", is_flag=True, help="Exit with 2 if any combination could not be valued.")
+workers = click.option("--workers", type=WHOLE, help="Threads on this machine. Default: one for each core, up to 8.")
+
+
+def sets(help: str = "Change a key: borrower.age=75. An empty value removes it.") -> Any:
+    return click.option("--set", "sets", multiple=True, metavar="KEY=VALUE", help=help)
 
 
 def parse_value(text: str) -> Any:

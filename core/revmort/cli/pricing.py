@@ -1,32 +1,18 @@
 """Commands that price: run, quote and portfolio."""
 
+import sys
 from collections.abc import Sequence
 from json import loads
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-from typer import Argument, Exit, Option
+import click
 
 import revmort
+from revmort.cli import options
+from revmort.cli.commands import argument, command
 from revmort.cli.console import print_json, print_tables, print_warnings, say, tell, working
-from revmort.cli.options import (
-    Force,
-    Json,
-    Out,
-    Paths,
-    Plugins,
-    SavePaths,
-    Seed,
-    Sets,
-    Strict,
-    StudyFile,
-    Sweeps,
-    changes,
-    check_folder,
-    load_plugins,
-    pairs,
-    parse_value,
-)
+from revmort.cli.options import PATH, changes, check_folder, load_plugins, pairs, parse_value
 from revmort.cli.starting import imported
 from revmort.support.errors import RevmortError
 
@@ -74,7 +60,7 @@ def _finish(
     if json:
         print_json(results.to_dict(by) | backtested)
     if strict and results.failures:
-        raise Exit(2)
+        sys.exit(2)
 
 
 def tell_problems(results: "revmort.Results") -> None:
@@ -99,7 +85,7 @@ def save_report(
     return backtested
 
 
-def _with_sweep(study: Any, sweep: list[str] | None) -> dict[str, Any] | None:
+def _with_sweep(study: Any, sweep: Sequence[str]) -> dict[str, Any] | None:
     """The change that adds --sweep to the study's own."""
     lists = {
         key: parse_value(f"[{text.strip('[]') if text.count('[') == 1 else text}]")
@@ -112,18 +98,30 @@ def _with_sweep(study: Any, sweep: list[str] | None) -> dict[str, Any] | None:
     return {"sweep": study.sweep | lists} if lists else None
 
 
+@command
+@options.study
+@options.seed
+@options.paths
+@options.sets()
+@options.sweep
+@options.out
+@options.json
+@options.plugin
+@options.strict
+@options.force
+@options.save_paths
 def run(
-    study: StudyFile,
-    seed: Seed = None,
-    paths: Paths = None,
-    sets: Sets = None,
-    sweep: Sweeps = None,
-    out: Out = None,
-    json: Json = False,
-    plugin: Plugins = None,
-    strict: Strict = False,
-    force: Force = False,
-    save_paths: SavePaths = False,
+    study: Path,
+    seed: int | None,
+    paths: int | None,
+    sets: Sequence[str],
+    sweep: Sequence[str],
+    out: Path | None,
+    json: bool,
+    plugin: Sequence[Path],
+    strict: bool,
+    force: bool,
+    save_paths: bool,
 ) -> None:
     """Value every combination of a study's models."""
     load_plugins(plugin)
@@ -134,36 +132,58 @@ def run(
     _finish(results, json, out, strict=strict, force=force, save_paths=save_paths)
 
 
+@command
+@options.study
+@argument("tape", "A row for each loan. `inspect` drafts the study's lines for it.", type=PATH)
+@click.option("--by", multiple=True, metavar="COLUMN", help="Break the totals down by a column of the tape.")
+@options.workers
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
+@click.option("--skip-bad-rows", is_flag=True, help="Leave bad rows out, and list them.")
+@click.option("--unit", help="How the tape writes rates: percent or decimal.")
+@click.option("--sheet", help="The tape's sheet, in a workbook.")
+@click.option("--decimal", help="The tape's decimal mark, where it is ambiguous.")
+@click.option("--encoding", help="The tape's text encoding.")
+@options.seed
+@options.paths
+@options.sets()
+@options.out
+@options.json
+@options.plugin
+@options.strict
+@options.force
+@options.save_paths
+@options.sweep
 def portfolio(
-    study: StudyFile,
-    tape: Annotated[Path, Argument(help="A row for each loan. `inspect` drafts the study's lines for it.")],
-    by: Annotated[
-        list[str] | None, Option(metavar="COLUMN", help="Break the totals down by a column of the tape.")
-    ] = None,
-    workers: Annotated[int | None, Option(help="Threads on this machine. Default: one for each core, up to 8.")] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
-    skip_bad_rows: Annotated[bool, Option("--skip-bad-rows", help="Leave bad rows out, and list them.")] = False,
-    unit: Annotated[str | None, Option(help="How the tape writes rates: percent or decimal.")] = None,
-    sheet: Annotated[str | None, Option(help="The tape's sheet, in a workbook.")] = None,
-    decimal: Annotated[str | None, Option(help="The tape's decimal mark, where it is ambiguous.")] = None,
-    encoding: Annotated[str | None, Option(help="The tape's text encoding.")] = None,
-    seed: Seed = None,
-    paths: Paths = None,
-    sets: Sets = None,
-    out: Out = None,
-    json: Json = False,
-    plugin: Plugins = None,
-    strict: Strict = False,
-    force: Force = False,
-    save_paths: SavePaths = False,
-    sweep: Sweeps = None,
+    study: Path,
+    tape: Path,
+    by: Sequence[str],
+    workers: int | None,
+    scheduler: str | None,
+    skip_bad_rows: bool,
+    unit: str | None,
+    sheet: str | None,
+    decimal: str | None,
+    encoding: str | None,
+    seed: int | None,
+    paths: int | None,
+    sets: Sequence[str],
+    out: Path | None,
+    json: bool,
+    plugin: Sequence[Path],
+    strict: bool,
+    force: bool,
+    save_paths: bool,
+    sweep: Sequence[str],
 ) -> None:
     """Value a whole book of loans."""
     load_plugins(plugin)
     check_out(out, force, save_paths)
     keys = {"file": tape, "unit": unit, "sheet": sheet, "decimal": decimal, "encoding": encoding}
     with imported("revmort.analysis.portfolio", "revmort.engine.book.sorting"), working():
+        from revmort.engine.book import sorting
+
         loaded = revmort.Study.load(study, changes(sets, seed, paths))
+        sorting.get_ready()
         results = revmort.portfolio(
             loaded,
             keys,
@@ -171,42 +191,47 @@ def portfolio(
             workers=workers,
             scheduler=scheduler,
             skip_bad_rows=skip_bad_rows,
-            by=by or (),
+            by=by,
         )
-    _finish(results, json, out, by or (), strict=strict, force=force, save_paths=save_paths)
+    _finish(results, json, out, by, strict=strict, force=force, save_paths=save_paths)
 
 
+@command
+@click.option("--age", type=float, required=True, help="The borrower's age.")
+@click.option("--sex", required=True, help="female or male.")
+@click.option("--house-value", type=float, required=True, help="What the house is worth.")
+@click.option(
+    "--contract", help="A contract from `revmort plugins`, or a label of --study. Default: its first, or lump-sum."
+)
+@click.option("--partner-age", type=float, help="A second borrower's age.")
+@click.option("--partner-sex", help="A second borrower's sex.")
+@click.option("--mortality", metavar="FILE", help='Your own life table; or \'{deaths="...", exposures="..."}\'.')
+@click.option("--house-prices", metavar="FILE", help='Your own index; or \'{file="...", column="..."}\'.')
+@click.option("--study", type=PATH, help="Take the data and the first models from this study.")
+@options.sets("A term of the contract, ltv=0.4; or a study key, economy.assumed.growth=0.02.")
+@options.seed
+@options.paths
+@options.out
+@options.json
+@options.plugin
+@options.force
 def quote(
-    age: Annotated[float, Option(help="The borrower's age.")],
-    sex: Annotated[str, Option(help="female or male.")],
-    house_value: Annotated[float, Option(help="What the house is worth.")],
-    contract: Annotated[
-        str | None,
-        Option(help="A contract from `revmort plugins`, or a label of --study. Default: its first, or lump-sum."),
-    ] = None,
-    partner_age: Annotated[float | None, Option(help="A second borrower's age.")] = None,
-    partner_sex: Annotated[str | None, Option(help="A second borrower's sex.")] = None,
-    mortality: Annotated[
-        str | None, Option(metavar="FILE", help='Your own life table; or \'{deaths="...", exposures="..."}\'.')
-    ] = None,
-    house_prices: Annotated[
-        str | None, Option(metavar="FILE", help='Your own index; or \'{file="...", column="..."}\'.')
-    ] = None,
-    study: Annotated[Path | None, Option(help="Take the data and the first models from this study.")] = None,
-    sets: Annotated[
-        list[str] | None,
-        Option(
-            "--set",
-            metavar="KEY=VALUE",
-            help="A term of the contract, ltv=0.4; or a study key, economy.assumed.growth=0.02.",
-        ),
-    ] = None,
-    seed: Seed = None,
-    paths: Paths = None,
-    out: Out = None,
-    json: Json = False,
-    plugin: Plugins = None,
-    force: Force = False,
+    age: float,
+    sex: str,
+    house_value: float,
+    contract: str | None,
+    partner_age: float | None,
+    partner_sex: str | None,
+    mortality: str | None,
+    house_prices: str | None,
+    study: Path | None,
+    sets: Sequence[str],
+    seed: int | None,
+    paths: int | None,
+    out: Path | None,
+    json: bool,
+    plugin: Sequence[Path],
+    force: bool,
 ) -> None:
     """Show a borrower what a contract means, year by year."""
     from revmort.report.files import write_tables

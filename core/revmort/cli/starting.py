@@ -5,6 +5,9 @@ import gc
 import importlib
 from collections.abc import Iterator
 
+#: The models and kernels that load later make many lasting objects too.
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+
 
 @contextlib.contextmanager
 def imported(*modules: str) -> Iterator[None]:
@@ -19,7 +22,10 @@ def imported(*modules: str) -> Iterator[None]:
     finally:
         if collecting:
             gc.enable()
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         yield
     finally:
+        gc.set_threshold(*thresholds)
         gc.unfreeze()

@@ -3,14 +3,17 @@
 import os
 import shlex
 import subprocess
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from typer import Argument, Option
+import click
 
 import revmort
+from revmort.cli import options
+from revmort.cli.commands import argument, command
 from revmort.cli.console import print_json, print_tables, say, working
-from revmort.cli.options import Force, Json, Paths, Plugins, Seed, Sets, changes, load_plugins
+from revmort.cli.options import PATH, changes, load_plugins
 from revmort.cli.pricing import check_out, save_report, tell_problems
 from revmort.cli.starting import imported
 
@@ -25,14 +28,23 @@ _KEY = (
 )
 
 
+@command
+@options.seed
+@options.paths
+@options.sets()
+@options.json
+@options.plugin
+@click.option(
+    "--out",
+    type=PATH,
+    default="revmort-demo",
+    show_default=True,
+    metavar="DIR",
+    help="Write the report to this folder.",
+)
+@options.force
 def demo(
-    seed: Seed = None,
-    paths: Paths = None,
-    sets: Sets = None,
-    json: Json = False,
-    plugin: Plugins = None,
-    out: Annotated[Path, Option(metavar="DIR", help="Write the report to this folder.")] = Path("revmort-demo"),
-    force: Force = False,
+    seed: int | None, paths: int | None, sets: Sequence[str], json: bool, plugin: Sequence[Path], out: Path, force: bool
 ) -> None:
     """Price one loan under several models, on bundled data."""
     load_plugins(plugin)
@@ -89,17 +101,19 @@ def _ranges(results: "revmort.Results") -> str:
     return " ".join(sentences)
 
 
-def init(
-    path: Annotated[Path, Argument(help="The file to write, or a folder for study.toml.")] = Path("study.toml"),
-    template: Annotated[
-        str,
-        Option(
-            metavar="NAME",
-            help="The starting point: starter (one loan), uk (a lifetime mortgage), hecm, book (with a made-up tape) "
-            "or mortality (a comparison of models).",
-        ),
-    ] = "starter",
-) -> None:
+@command
+@argument(
+    "path", "The file to write, or a folder for study.toml. Default: study.toml.", type=PATH, default="study.toml"
+)
+@click.option(
+    "--template",
+    default="starter",
+    show_default=True,
+    metavar="NAME",
+    help="The starting point: starter (one loan), uk (a lifetime mortgage), hecm, book (with a made-up tape) "
+    "or mortality (a comparison of models).",
+)
+def init(path: Path, template: str) -> None:
     """Write a commented study that runs."""
     from revmort.study.scaffold import TEMPLATES, tape_beside
 

@@ -16,10 +16,10 @@ from revmort.engine.workspace import Workspace, check_needs
 from revmort.model.borrower import Borrower
 from revmort.study.definition import Study
 from revmort.support import limits, memory, progress
+from revmort.support.entries import GRID_KINDS
 from revmort.support.errors import OptionError, RevmortError, listing, under_key
 from revmort.support.hashing import fingerprint
 from revmort.support.options import continuous, with_terms
-from revmort.support.registry import GRID_KINDS
 
 Key = tuple[str, ...]
 _UNSWEPT = ("target_se", "max_paths", "stress", "sweep", "backtest", "baseline")

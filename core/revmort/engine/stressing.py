@@ -6,10 +6,10 @@ from typing import Any
 
 from revmort.study.definition import Refused, Study
 from revmort.study.stress import Stress
+from revmort.support.entries import KINDS
 from revmort.support.errors import OptionError, RevmortError, warn
 from revmort.support.hashing import fingerprint
 from revmort.support.options import continuous, with_terms
-from revmort.support.registry import KINDS
 from revmort.support.structure import keys_of
 
 

@@ -106,12 +106,14 @@ class Tally:
         for name in legs.roles.legs("guarantee"):
             if legs.amount(name).min() < 0:
                 raise PluginError(f"{legs.who}: its shortfall is negative on some paths. Use case.shortfall().")
-        self.extras["payment"][rows] += legs.payment()
-        self.extras["crossover"][rows] += legs.crossover()
         for column, names in loan_columns(legs.roles).items():
             self.by_loan[column][position] += sum(legs.value(name).sum() for name in names)
         if self.dated:
             self._add_dates(legs, rows)
+
+    def add_extras(self, legs: Legs, rows: slice) -> None:
+        self.extras["payment"][rows] += legs.payment()
+        self.extras["crossover"][rows] += legs.crossover()
 
     def _add_dates(self, legs: Legs, rows: slice) -> None:
         steps = legs.case.grid.steps

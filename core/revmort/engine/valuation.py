@@ -33,9 +33,9 @@ from revmort.model.grid import Array, Grid
 from revmort.model.odds import odds_of
 from revmort.model.outcome import Outcome
 from revmort.model.roles import Role
+from revmort.support.entries import GRID_KINDS
 from revmort.support.errors import RevmortError, calling, warn
 from revmort.support.options import with_terms
-from revmort.support.registry import GRID_KINDS
 
 #: The figures of every result, in the order they are shown. A contract may add others.
 HEADLINES = ("payment", "nneg", "premium", "epv", "var", "cvar", "crossover")
@@ -211,8 +211,10 @@ class _Loan:
         first = 0
         for block in self.blocks:
             legs = self.legs(block)
-            tally.add_values(legs, 0, slice(first, first + legs.case.paths))
-            first += legs.case.paths
+            rows = slice(first, first + legs.case.paths)
+            first = rows.stop
+            tally.add_values(legs, 0, rows)
+            tally.add_extras(legs, rows)
             if run_off:
                 tally.add_run_off(legs)
                 self.shares.append(legs.case.scenarios.shares)

@@ -8,8 +8,8 @@ import attrs
 
 from revmort.study.catalogue import formula_of
 from revmort.study.definition import Study
+from revmort.support.entries import KINDS
 from revmort.support.options import origin_of
-from revmort.support.registry import KINDS
 from revmort.support.structure import keys_of
 
 #: Keys of a study that are shown elsewhere.

@@ -14,7 +14,7 @@ from revmort.analysis.results import Findings
 from revmort.engine.valuation import HEADLINES
 from revmort.model.odds import misleads, odds_of
 from revmort.report.once import once
-from revmort.support.registry import GRID_KINDS
+from revmort.support.entries import GRID_KINDS
 
 NAMES = {
     "nneg": "NNEG",

@@ -9,8 +9,9 @@ import attrs
 import pandas as pd
 
 from revmort.interfaces.model import Model
+from revmort.support.entries import KINDS, Entry
 from revmort.support.errors import warn
-from revmort.support.registry import KINDS, Entry, registry
+from revmort.support.registry import registry
 from revmort.support.structure import describe, hints, keys_of
 
 
@@ -18,13 +19,13 @@ def plugins(name: str | None = None) -> pd.DataFrame:
     """Every installed model; or, given a name, that model's options."""
     if name is not None:
         return pd.concat([options_of(entry.model) for entry in registry().find(name)], ignore_index=True)
-    for problem in registry().problems:
-        warn(problem)
     rows = [
         (kind, name, registry().entries[kind, name].distribution, formula_of(model).partition("\n")[0])
         for kind in KINDS
         for name, model in registry().models(kind).items()
     ]
+    for problem in registry().problems:
+        warn(problem)
     return pd.DataFrame(rows, columns=["kind", "name", "distribution", "summary"])
 
 

@@ -24,9 +24,9 @@ from revmort.study import study_file
 from revmort.study.defaults import defaults
 from revmort.study.stress import Stress
 from revmort.support import limits
+from revmort.support.entries import GRID_KINDS
 from revmort.support.errors import OptionError, RevmortError, UnknownKeyError, in_file, suggest, under_key
 from revmort.support.options import data_option, option, read_with, solved_field, with_terms
-from revmort.support.registry import GRID_KINDS
 from revmort.support.structure import build, structure
 
 

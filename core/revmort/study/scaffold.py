@@ -8,8 +8,9 @@ from string import Template
 from typing import NamedTuple
 
 from revmort.data.files import BUNDLED
+from revmort.support.entries import KINDS
 from revmort.support.errors import RevmortError, suggest
-from revmort.support.registry import KINDS, registry
+from revmort.support.registry import registry
 from revmort.support.storage import scratch_in, staged
 
 _HOOK = """
@@ -117,8 +118,8 @@ def init(path: str | os.PathLike[str] = "study.toml", *, template: str = "starte
 
 def _is_taken(kind: str, name: str, module: str) -> bool:
     """Whether an installed plugin has this package's name, or holds the model's name and would not yield it."""
-    held = registry().models(kind).get(name)
-    packages = {entry.model.__module__.partition(".")[0] for entry in registry().entries.values()}
+    held = registry().model(kind, name)
+    packages = {entry.package for entry in registry().entries.values()}
     return module in packages or (held is not None and not registry().yields(held))
 
 

@@ -13,10 +13,11 @@ from revmort.data.files import decode, locate, read_bytes
 from revmort.interfaces.economy import OVERLAYS
 from revmort.study import places
 from revmort.support import limits
+from revmort.support.entries import KINDS
 from revmort.support.errors import OptionError, RevmortError, in_file, suggest
 from revmort.support.hashing import fingerprint
 from revmort.support.options import origin_of
-from revmort.support.registry import KINDS, registry
+from revmort.support.registry import registry
 from revmort.support.structure import hints, keys_of
 
 #: The version of results.json and of every other JSON output.
@@ -147,7 +148,7 @@ def model_lists(table: Any, kind: str) -> list[str]:
 
 def _types(table: Any, kind: str) -> dict[str, Any]:
     name = table.get("model") if isinstance(table, Mapping) else None
-    model = name if isinstance(name, type) else registry().models(kind).get(str(name))
+    model = name if isinstance(name, type) else registry().model(kind, str(name))
     return hints(model) if model else {}
 
 

@@ -1,16 +1,58 @@
-"""The one decorator that compiles a kernel."""
+"""Compiling kernels, and loading them from the disk."""
 
+import contextlib
+import threading
 from collections.abc import Callable
 from typing import Any
 
-from numba import njit
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+#: `_QuickCache` relies on Numba's insides. A version later than this one loads kernels in its own, slower way.
+_LAST_TRIED = (0, 68)
+
+
+class _QuickCache(FunctionCache):
+    """Loads machine code without first setting up the compiler, which takes longer than valuing a small book.
+
+    The kernels need only Numba's memory runtime. If one must be compiled after all, the compiler sets itself up.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+    def signatures(self, target_context: Any) -> list[Any]:
+        """Those that have been compiled for this processor."""
+        keys = self._cache_file._load_index()
+        return [key[0] for key in keys if key == self._index_key(key[0], target_context.codegen())]
 
 
 def compiled(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use. The machine code is kept on disk if there is a folder to keep it in."""
-    try:
-        return njit(cache=True, **_OPTIONS, **options)(function)
-    except RuntimeError:
-        return njit(**_OPTIONS, **options)(function)
+    kernel = numba.njit(**_OPTIONS, **options)(function)
+    if kernel is function:  # NUMBA_DISABLE_JIT is set.
+        return kernel
+    with contextlib.suppress(RuntimeError):
+        if numba.version_info.short <= _LAST_TRIED:
+            kernel._cache = _QuickCache(function)
+        else:
+            kernel.enable_caching()
+    return kernel
+
+
+def load_meanwhile(*kernels: Any) -> threading.Thread:
+    """Start loading what has been compiled of these kernels, on another core. A failure is left to their first use."""
+
+    def load() -> None:
+        for kernel in kernels:
+            with contextlib.suppress(Exception):
+                for signature in kernel._cache.signatures(kernel.targetctx):
+                    kernel.compile(signature)
+
+    thread = threading.Thread(target=load)
+    thread.start()
+    return thread

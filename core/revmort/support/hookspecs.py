@@ -13,7 +13,7 @@ A model computes. It reads no file, prints nothing, leaves its inputs alone, and
 given. It raises `RevmortError` for a user's mistake and calls `warn` for what a reader should know.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,15 @@ hookimpl = pluggy.HookimplMarker("revmort")
 @hookspec
 def revmort_models() -> Iterable[type]:
     """Return the model classes that this plugin adds."""
+    raise NotImplementedError
+
+
+@hookspec
+def revmort_model_index() -> Mapping[str, Mapping[str, str]]:
+    """Return "module:Class" by kind and name, so that each model is imported only when a study asks for it.
+
+    A plugin that has this hook is not asked for `revmort_models`.
+    """
     raise NotImplementedError
 
 

@@ -5,10 +5,12 @@ along an array's last axis, which must be contiguous and hold them all. They tak
 with a plain number. The arithmetic is in double precision, on any processor.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -20,6 +22,7 @@ Lanes: TypeAlias = Any
 Typed = tuple[Any, Callable[..., Any]] | None
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_SINGLE = ir.VectorType(ir.FloatType(), WIDTH)
 _INDEX = ir.IntType(32)
 
 
@@ -40,6 +43,13 @@ class _LanesModel(models.PrimitiveModel):
 def padded(count: int) -> int:
     """The length of an axis that holds this many numbers in whole lanes."""
     return -(-count // WIDTH) * WIDTH
+
+
+def zeros(*shape: int) -> np.ndarray:
+    """As NumPy's, but no eight lanes straddle two lines of the processor's cache, which would slow each sum."""
+    spare = np.zeros(math.prod(shape) + WIDTH)
+    first = -(spare.ctypes.data // spare.itemsize) % WIDTH
+    return spare[first : first + math.prod(shape)].reshape(shape)
 
 
 def _vector(context: Any, builder: Any, kind: Any, value: Any) -> Any:
@@ -77,13 +87,15 @@ def load(_: Any, array: Any, index: Any) -> Typed:
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, values: Any) -> Typed:
-    """Write lanes, or eight copies of a number, from array[index] on."""
+    """Write lanes, or eight copies of a number, from array[index] on. The array may be in single precision."""
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         vector = _vector(context, builder, values, arguments[2])
-        builder.store(vector, _address(context, builder, signature, arguments), align=8)
+        address = _address(context, builder, signature, arguments)
+        stored = vector if array.dtype == types.float64 else builder.fptrunc(vector, _SINGLE)
+        builder.store(stored, address, align=4)
 
-    return (types.void(array, index, values), code) if _fits(array, index) and array.dtype == types.float64 else None
+    return (types.void(array, index, values), code) if _fits(array, index) else None
 
 
 @intrinsic

@@ -12,28 +12,17 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any, TypeVar
 
-import attrs
 import pluggy
 
 from revmort.support import hookspecs
+from revmort.support.entries import KINDS, Entry
 from revmort.support.errors import PluginError, RevmortError, calling, suggest, warn
-
-#: A study values every combination of these kinds. Its measures then apply to each.
-GRID_KINDS = ("mortality", "termination", "economy", "contract")
-KINDS = (*GRID_KINDS, "measure")
 
 T = TypeVar("T")
 
 #: The classes given to `register`. A module is imported only once, so its decorators may have run before discovery.
 _REGISTERED: weakref.WeakSet[type] = weakref.WeakSet()
 _DISCOVERY = threading.RLock()
-
-
-@attrs.frozen
-class Entry:
-    model: Any
-    distribution: str
-    version: str = ""
 
 
 class Registry:
@@ -61,7 +50,7 @@ class Registry:
         notices = [
             _notice(f"{key[0]} model '{key[1]}'", self.entries[key].distribution, entry.distribution)
             for key, entry in self.yielding.items()
-            if self.entries[key].model is not entry.model and key not in self.contested
+            if self.entries[key].place != entry.place and key not in self.contested
         ]
         return [*self.faults, *notices]
 
@@ -87,10 +76,7 @@ class Registry:
                     self.add_class(model)
                 self.add_module(module, owner, version, defer=True)
         except (Exception, SystemExit) as error:
-            self.faults.append(
-                f"The plugin '{point.name}' of {owner} failed to load ({type(error).__name__}: {error}). "
-                f"Repair or uninstall {owner}."
-            )
+            self.faults.append(_failed_to_load(f"plugin '{point.name}'", owner, error))
 
     @contextmanager
     def all_or_nothing(self) -> Iterator[None]:
@@ -105,38 +91,30 @@ class Registry:
     def add_class(self, model: type) -> None:
         """A class given to `register`. It belongs to the installed plugin that is loading, if one is."""
         if self._loading is None:
-            self.add(Entry(model, model.__module__))
+            self.add(Entry.of(model, model.__module__))
         else:
-            self.add(Entry(model, *_owner_of(self._loading)), defer=True)
+            self.add(Entry.of(model, *_owner_of(self._loading)), defer=True)
 
     def add_module(self, module: Any, owner: str, version: str = "", defer: bool = False) -> None:
         hooks = _hooks_of(module, owner)
         for names in hooks.revmort_firm_names():
             self._firm_names[_package_of(module)] = frozenset(names)
-        for models in hooks.revmort_models():
-            for model in list(models):
-                self.add(Entry(model, owner, version), defer)
+        for entry in _entries(hooks, owner, version):
+            self.add(entry, defer)
         if not self.manager.is_registered(module):
             self.manager.register(module, f"{owner}:{id(module)}")
 
     def yields(self, model: Any) -> bool:
         """Whether a class gives way to another of its name: its package lists firm names, and not this one."""
-        firm = self._firm_names.get(_package_of(model))
-        return firm is not None and model.name not in firm
+        return self._yields(_package_of(model), model.name)
+
+    def _yields(self, package: str, name: str) -> bool:
+        firm = self._firm_names.get(package)
+        return firm is not None and name not in firm
 
     def add(self, entry: Entry, defer: bool = False) -> None:
-        model = entry.model
-        if not isinstance(entry.model, type) or getattr(model, "kind", None) not in KINDS:
-            raise PluginError(
-                f"{model!r} is not a model class. Subclass MortalityModel, TerminationModel, "
-                "EconomicScenarioGenerator, Contract or Measure."
-            )
-        if not isinstance(getattr(model, "name", None), str):
-            raise PluginError(f'{model.__name__} has no name. Add name = "my-model" to the class.')
-        if inspect.isabstract(model):
-            raise PluginError(f"{model.__name__} lacks {', '.join(sorted(model.__abstractmethods__))}(). Add it.")
-        key = (model.kind, model.name)
-        if self.yields(model):
+        key = entry.key
+        if self._yields(entry.package, entry.name):
             self._refuse_a_clash(self.yielding.get(key), entry, defer)
             if self.entries.get(key) is self.yielding.get(key):
                 self.entries[key] = entry
@@ -147,23 +125,22 @@ class Registry:
             self.entries[key] = entry
 
     def _refuse_a_clash(self, held: Entry | None, entry: Entry, defer: bool) -> None:
-        model = entry.model
         # A notebook cell that is run again defines the same class anew.
-        if held is None or (held.model.__module__, held.model.__qualname__) == (model.__module__, model.__qualname__):
+        if held is None or held.place == entry.place:
             return
         problem = (
-            f"The {model.kind} model '{model.name}' is claimed by both {held.distribution} and "
+            f"The {entry.kind} model '{entry.name}' is claimed by both {held.distribution} and "
             f"{entry.distribution}. Rename or remove one."
         )
         if not defer:
             raise PluginError(problem)
         self.faults.append(problem)
-        self.contested[model.kind, model.name] = problem
+        self.contested[entry.key] = problem
 
     def drop_models(self, module_name: str) -> None:
         """Forget the models of a module. A name that had yielded to one of them comes back."""
-        self.yielding = {key: entry for key, entry in self.yielding.items() if entry.model.__module__ != module_name}
-        kept = {key: entry for key, entry in self.entries.items() if entry.model.__module__ != module_name}
+        self.yielding = {key: entry for key, entry in self.yielding.items() if entry.module != module_name}
+        kept = {key: entry for key, entry in self.entries.items() if entry.module != module_name}
         self.entries = kept | {key: entry for key, entry in self.yielding.items() if key not in kept}
 
     def by_name(self, classes: Sequence[Any]) -> dict[str, Any]:
@@ -177,14 +154,26 @@ class Registry:
 
     def models(self, kind: str) -> dict[str, Any]:
         """The usable models of one kind. A name with two owners belongs to neither."""
-        usable = ((key, entry) for key, entry in self.entries.items() if key not in self.contested)
-        return {name: entry.model for (of, name), entry in usable if of == kind}
+        found = {name: self.model(kind, name) for of, name in list(self.entries) if of == kind}
+        return {name: model for name, model in found.items() if model is not None}
+
+    def model(self, kind: str, name: str) -> Any:
+        """One usable model, or None. If it cannot be imported, that is reported as a fault."""
+        entry = self.entries.get((kind, name))
+        if entry is None or entry.key in self.contested:
+            return None
+        try:
+            return entry.model
+        except (Exception, SystemExit) as error:
+            fault = _failed_to_load(f"{kind} model '{name}'", entry.distribution, error)
+            self.faults += [fault] * (fault not in self.faults)
+            return None
 
     def find(self, name: str) -> list[Entry]:
         """The models of this name, of any kind, less those that yield it."""
-        found = [entry for key, entry in self.entries.items() if key[1] == name and key not in self.contested]
+        found = [entry for entry in list(self.entries.values()) if entry.name == name and self.model(*entry.key)]
         if not found:
-            known = [key[1] for key in self.entries if key not in self.contested]
+            known = [known for kind in KINDS for known in self.models(kind)]
             raise RevmortError(f"No plugin is called '{name}'. {suggest(name, known)} {' '.join(self.faults)}".strip())
         return [entry for entry in found if not self.yields(entry.model)] or found
 
@@ -226,8 +215,16 @@ class Registry:
             self.manager.unregister(module)
 
 
+class _Manager(pluggy.PluginManager):
+    def parse_hookimpl_opts(self, plugin: Any, name: str) -> Any:
+        """Looking among a package's lazy names for hooks would import them all."""
+        if inspect.ismodule(plugin) and name not in vars(plugin) and not name.startswith("revmort_"):
+            return None
+        return super().parse_hookimpl_opts(plugin, name)
+
+
 def _manager() -> pluggy.PluginManager:
-    manager = pluggy.PluginManager("revmort")
+    manager = _Manager("revmort")
     manager.add_hookspecs(hookspecs)
     return manager
 
@@ -238,6 +235,17 @@ def _hooks_of(module: Any, owner: str) -> Any:
     trial.register(module, owner)
     trial.check_pending()
     return trial.hook
+
+
+def _entries(hooks: Any, owner: str, version: str) -> list[Entry]:
+    """A plugin's models: from its index if it has one, and otherwise its classes."""
+    for index in hooks.revmort_model_index():
+        return [Entry(kind, name, place, owner, version) for kind in index for name, place in index[kind].items()]
+    return [Entry.of(model, owner, version) for models in hooks.revmort_models() for model in list(models)]
+
+
+def _failed_to_load(what: str, owner: str, error: BaseException) -> str:
+    return f"The {what} of {owner} failed to load ({type(error).__name__}: {error}). Repair or uninstall {owner}."
 
 
 def _notice(what: str, winner: str, loser: str) -> str:
@@ -340,7 +348,7 @@ def _add_file(module: Any, path: Path) -> None:
     own = [c for c in vars(module).values() if inspect.isclass(c) and c.__module__ == module.__name__]
     models = [c for c in own if getattr(c, "kind", None) in KINDS and "name" in vars(c)]
     for model in models:
-        registry().add(Entry(model, path.name))
+        registry().add(Entry.of(model, path.name))
     registry().add_module(module, path.name)
     if not models and not registry().manager.get_hookcallers(module):
         registry().drop_hooks(module)

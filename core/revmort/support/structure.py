@@ -145,14 +145,20 @@ def _mapping(table: Mapping[Any, Any], key_hint: Any, value_hint: Any) -> dict[A
     return dict(sorted(result.items())) if key_hint in (int, float) else result
 
 
+def _plugins(kind: str, name: Any) -> dict[str, Any]:
+    """The model of this name alone, so that no other is imported; or all of its kind, to choose from."""
+    model = registry().model(kind, name) if isinstance(name, str) else None
+    return registry().models(kind) if model is None else {name: model}
+
+
 def _record(table: Mapping[str, Any], classes: list[Any]) -> Any:
     """Build one of several classes, or a plugin, as the table's `model` key chooses."""
     first = classes[0]
     is_interface = "kind" in vars(first) and isinstance(first.kind, str)
     if len(classes) == 1 and not is_interface and not isinstance(getattr(first, "name", None), str):
         return build(first, table)
-    named = registry().models(first.kind) if is_interface else registry().by_name(classes)
     name = table.get("model", first.name if len(classes) == 1 and not is_interface else None)
+    named = _plugins(first.kind, name) if is_interface else registry().by_name(classes)
     if isinstance(name, type) and issubclass(name, tuple(classes)):
         named, name = {"": name}, ""
     if name is None:

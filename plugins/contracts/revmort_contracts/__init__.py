@@ -1,35 +1,20 @@
-"""revmort's contracts."""
+"""revmort's contracts.
+
+`__init__.pyi` lists the public names. Each is imported on first use.
+"""
+
+import pkgutil
+
+import lazy_loader
 
 from revmort import hookimpl
-from revmort_contracts.annuities import ReverseAnnuity, TermReverseMortgage
-from revmort_contracts.crossover_insurance import CrossoverInsurance
-from revmort_contracts.hecm import Hecm
-from revmort_contracts.home_reversion import HomeReversion
-from revmort_contracts.ico import Ico
-from revmort_contracts.income_stream import IncomeStream
-from revmort_contracts.lifetime_mortgage import LifetimeMortgage
-from revmort_contracts.line_of_credit import LineOfCredit
-from revmort_contracts.loan import Loan
-from revmort_contracts.lump_sum import LumpSum
-from revmort_contracts.measures import EffectiveValueTest, Notes, Spread, Wang
 
-__all__ = [
-    "CrossoverInsurance",
-    "EffectiveValueTest",
-    "Hecm",
-    "HomeReversion",
-    "Ico",
-    "IncomeStream",
-    "LifetimeMortgage",
-    "LineOfCredit",
-    "Loan",
-    "LumpSum",
-    "Notes",
-    "ReverseAnnuity",
-    "Spread",
-    "TermReverseMortgage",
-    "Wang",
-]
+__getattr__, _, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def __dir__() -> list[str]:
+    """With the hooks, which pluggy looks for here."""
+    return sorted({*globals(), *__all__})
 
 
 @hookimpl
@@ -49,20 +34,29 @@ def revmort_firm_names() -> list[str]:
 
 
 @hookimpl
+def revmort_model_index() -> dict[str, dict[str, str]]:
+    return {
+        "contract": {
+            "lump-sum": "revmort_contracts.lump_sum:LumpSum",
+            "income-stream": "revmort_contracts.income_stream:IncomeStream",
+            "line-of-credit": "revmort_contracts.line_of_credit:LineOfCredit",
+            "home-reversion": "revmort_contracts.home_reversion:HomeReversion",
+            "reverse-annuity": "revmort_contracts.annuities:ReverseAnnuity",
+            "term-reverse-mortgage": "revmort_contracts.annuities:TermReverseMortgage",
+            "ico": "revmort_contracts.ico:Ico",
+            "crossover-insurance": "revmort_contracts.crossover_insurance:CrossoverInsurance",
+            "hecm": "revmort_contracts.hecm.contract:Hecm",
+            "lifetime-mortgage": "revmort_contracts.lifetime_mortgage.contract:LifetimeMortgage",
+        },
+        "measure": {
+            "wang": "revmort_contracts.measures.wang:Wang",
+            "spread": "revmort_contracts.measures.spread:Spread",
+            "notes": "revmort_contracts.measures.notes:Notes",
+            "effective-value-test": "revmort_contracts.measures.effective_value:EffectiveValueTest",
+        },
+    }
+
+
+@hookimpl
 def revmort_models() -> list[type]:
-    return [
-        LumpSum,
-        IncomeStream,
-        LineOfCredit,
-        HomeReversion,
-        ReverseAnnuity,
-        TermReverseMortgage,
-        Ico,
-        CrossoverInsurance,
-        Hecm,
-        LifetimeMortgage,
-        Wang,
-        Spread,
-        Notes,
-        EffectiveValueTest,
-    ]
+    return [pkgutil.resolve_name(place) for places in revmort_model_index().values() for place in places.values()]

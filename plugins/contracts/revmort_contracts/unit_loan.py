@@ -6,13 +6,25 @@ import numpy as np
 from revmort import Array, Borrower, Case, Cashflows, Contract, Grid, RevmortError, Scenarios
 
 
+@attrs.frozen(kw_only=True, eq=False)
+class _WithAmpleHouse(Scenarios):
+    """Its rates are those of `original`, which has their growth already."""
+
+    original: Scenarios
+
+    def growth(self, rate: str) -> Array:
+        return self.original.growth(rate)
+
+
 def unit_loan(contract: Contract, scenarios: Scenarios, grid: Grid) -> Cashflows:
     rates = {name: values for name, values in scenarios.series.items() if not name.startswith("house_")}
     ample_house = {"house_price": np.full((1, scenarios.grid.steps + 1), 1e280)}
     case = Case(
         grid=grid,
         borrower=Borrower(age=0, sex="total", house_value=1, balance=1),
-        scenarios=attrs.evolve(scenarios, series=rates | ample_house),
+        scenarios=_WithAmpleHouse(
+            scenarios.grid, rates | ample_house, scenarios.curve, scenarios.shares, scenarios.wear, original=scenarios
+        ),
         paths=max(len(values) for values in rates.values()),
         exit_probability=np.full((1, grid.steps), np.nan),
         in_force=np.full((1, grid.steps), np.nan),

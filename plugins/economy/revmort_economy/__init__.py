@@ -1,37 +1,20 @@
-"""revmort's economic scenario generators, curves and house price indices."""
+"""revmort's economic scenario generators, curves and house price indices.
+
+`__init__.pyi` lists the public names. Each is imported on first use.
+"""
+
+import pkgutil
+
+import lazy_loader
 
 from revmort import hookimpl
-from revmort_economy.arma_garch import ArmaGarch
-from revmort_economy.curves import SmithWilson, SpotTable, Svensson, Vasicek
-from revmort_economy.deflator import Deflator
-from revmort_economy.gbm import Black76, Gbm
-from revmort_economy.gbm_on_rates import GbmOnRates
-from revmort_economy.given_history import GivenHistory
-from revmort_economy.hull_white import HullWhite
-from revmort_economy.hybrid import Hybrid
-from revmort_economy.jump_diffusion import JumpDiffusion
-from revmort_economy.scenario_file import ScenarioFile
-from revmort_economy.var import Var
-from revmort_economy.varx import Varx
 
-__all__ = [
-    "ArmaGarch",
-    "Black76",
-    "Deflator",
-    "Gbm",
-    "GbmOnRates",
-    "GivenHistory",
-    "HullWhite",
-    "Hybrid",
-    "JumpDiffusion",
-    "ScenarioFile",
-    "SmithWilson",
-    "SpotTable",
-    "Svensson",
-    "Var",
-    "Varx",
-    "Vasicek",
-]
+__getattr__, _, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def __dir__() -> list[str]:
+    """With the hooks, which pluggy looks for here."""
+    return sorted({*globals(), *__all__})
 
 
 @hookimpl
@@ -41,5 +24,22 @@ def revmort_firm_names() -> list[str]:
 
 
 @hookimpl
+def revmort_model_index() -> dict[str, dict[str, str]]:
+    return {
+        "economy": {
+            "var": "revmort_economy.var:Var",
+            "varx": "revmort_economy.varx:Varx",
+            "gbm": "revmort_economy.gbm:Gbm",
+            "gbm-on-rates": "revmort_economy.gbm_on_rates:GbmOnRates",
+            "black-76": "revmort_economy.gbm:Black76",
+            "given-history": "revmort_economy.given_history:GivenHistory",
+            "scenario-file": "revmort_economy.scenario_file:ScenarioFile",
+            "arma-garch": "revmort_economy.arma_garch:ArmaGarch",
+            "jump-diffusion": "revmort_economy.jump_diffusion:JumpDiffusion",
+        },
+    }
+
+
+@hookimpl
 def revmort_models() -> list[type]:
-    return [Var, Varx, Gbm, GbmOnRates, Black76, GivenHistory, ScenarioFile, ArmaGarch, JumpDiffusion]
+    return [pkgutil.resolve_name(place) for places in revmort_model_index().values() for place in places.values()]

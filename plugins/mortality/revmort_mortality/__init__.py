@@ -1,46 +1,20 @@
-"""revmort's mortality and termination models."""
+"""revmort's mortality and termination models.
+
+`__init__.pyi` lists the public names. Each is imported on first use.
+"""
+
+import pkgutil
+
+import lazy_loader
 
 from revmort import hookimpl
-from revmort_mortality.bayesian_lee_carter import BayesianLeeCarter
-from revmort_mortality.behavioural import Behavioural
-from revmort_mortality.cbd import Cbd
-from revmort_mortality.cohort_models import M7, Apc, Plat, RenshawHaberman
-from revmort_mortality.dependent_lives import DependentLives
-from revmort_mortality.ensemble import Ensemble
-from revmort_mortality.gapc import CohortModel, Gapc
-from revmort_mortality.lee_carter import LeeCarter
-from revmort_mortality.lee_carter_jumps import LeeCarterJumps
-from revmort_mortality.li_lee import LiLee
-from revmort_mortality.life_table import LifeTable
-from revmort_mortality.limit_lee_carter import LimitLeeCarter
-from revmort_mortality.predictor import Predictor
-from revmort_mortality.relational import Relational
-from revmort_mortality.termination import MortalityMultiple, MultiCause
-from revmort_mortality.wills_sherris import WillsSherris
 
-__all__ = [
-    "M7",
-    "Apc",
-    "BayesianLeeCarter",
-    "Behavioural",
-    "Cbd",
-    "CohortModel",
-    "DependentLives",
-    "Ensemble",
-    "Gapc",
-    "LeeCarter",
-    "LeeCarterJumps",
-    "LiLee",
-    "LifeTable",
-    "LimitLeeCarter",
-    "MortalityMultiple",
-    "MultiCause",
-    "Plat",
-    "Predictor",
-    "Relational",
-    "RenshawHaberman",
-    "WillsSherris",
-]
+__getattr__, _, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def __dir__() -> list[str]:
+    """With the hooks, which pluggy looks for here."""
+    return sorted({*globals(), *__all__})
 
 
 @hookimpl
@@ -63,24 +37,33 @@ def revmort_firm_names() -> list[str]:
 
 
 @hookimpl
+def revmort_model_index() -> dict[str, dict[str, str]]:
+    return {
+        "mortality": {
+            "lee-carter": "revmort_mortality.lee_carter:LeeCarter",
+            "limit-lee-carter": "revmort_mortality.limit_lee_carter:LimitLeeCarter",
+            "bayesian-lee-carter": "revmort_mortality.bayesian_lee_carter:BayesianLeeCarter",
+            "wills-sherris": "revmort_mortality.wills_sherris:WillsSherris",
+            "cbd": "revmort_mortality.cbd:Cbd",
+            "apc": "revmort_mortality.cohort_models:Apc",
+            "m7": "revmort_mortality.cohort_models:M7",
+            "plat": "revmort_mortality.cohort_models:Plat",
+            "ensemble": "revmort_mortality.ensemble:Ensemble",
+            "renshaw-haberman": "revmort_mortality.cohort_models:RenshawHaberman",
+            "li-lee": "revmort_mortality.li_lee:LiLee",
+            "lee-carter-jumps": "revmort_mortality.lee_carter_jumps:LeeCarterJumps",
+            "relational": "revmort_mortality.relational:Relational",
+            "life-table": "revmort_mortality.life_table:LifeTable",
+        },
+        "termination": {
+            "mortality-multiple": "revmort_mortality.termination:MortalityMultiple",
+            "multi-cause": "revmort_mortality.termination:MultiCause",
+            "dependent-lives": "revmort_mortality.dependent_lives:DependentLives",
+            "behavioural": "revmort_mortality.behavioural:Behavioural",
+        },
+    }
+
+
+@hookimpl
 def revmort_models() -> list[type]:
-    return [
-        LeeCarter,
-        LimitLeeCarter,
-        BayesianLeeCarter,
-        WillsSherris,
-        Cbd,
-        Apc,
-        M7,
-        Plat,
-        Ensemble,
-        RenshawHaberman,
-        LiLee,
-        LeeCarterJumps,
-        Relational,
-        LifeTable,
-        MortalityMultiple,
-        MultiCause,
-        DependentLives,
-        Behavioural,
-    ]
+    return [pkgutil.resolve_name(place) for places in revmort_model_index().values() for place in places.values()]

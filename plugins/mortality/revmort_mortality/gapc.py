@@ -9,7 +9,7 @@ import numpy as np
 from revmort import Array, Likelihood, MortalityFit, MortalityModel, OptionError, Population, RevmortError, option, warn
 from revmort_mortality.age_range import AgeRange, require_fitted
 from revmort_mortality.predictor import Family, Fitter, Predictor, Terms, cohort_index
-from revmort_mortality.surface import pieces, surface
+from revmort_mortality.surface import cells_by_series, is_one_exponential, pieces, surface
 from revmort_mortality.threads import one_thread
 from revmort_mortality.trend import Trend, arima, random_walk
 
@@ -57,6 +57,10 @@ class GapcFit(MortalityFit):
     def _hazards(self, rows: np.ndarray, columns: np.ndarray, kt: Array, cohorts: Array | None) -> Array:
         terms, paths = self.terms, kt.shape[2]
         level = terms.ax + self.jump
+        if cohorts is None and is_one_exponential(kt, self.family):
+            with one_thread():
+                if (hazards := cells_by_series(level[rows], terms.bx[0, rows], kt[0], columns)) is not None:
+                    return hazards.T
         if cohorts is not None:
             known = np.broadcast_to(terms.gc[: self.cohorts_known, None], (self.cohorts_known, paths))
             cohorts = np.concatenate([known, cohorts])

@@ -123,20 +123,29 @@ class Family:
 
     def working(self, eta: Array) -> tuple[float, Array, Array]:
         """The deviance, and each cell's score and information."""
-        from scipy.special import expit, xlogy
-
         if not self.counted:
             residual = (self.response - eta) * self.cells
             return float(np.sum(residual**2)), residual, self.cells.astype(float)
         d, e = self.deaths, self.exposures
         if self.logit:
-            q = expit(eta)
-            mean, rest = np.where(self.cells, e * q, 1.0), np.where(self.cells, e * (1 - q), 1.0)
-            return (2 * float(np.sum(xlogy(d, d / mean) + xlogy(e - d, (e - d) / rest))), d - e * q, e * q * (1 - q))
+            q = np.exp(-np.logaddexp(0, -eta))
+            residual = d - e * q
+            deviance = 2 * float(np.sum(_times_log_ratio(d, residual) + _times_log_ratio(e - d, -residual)))
+            return deviance, residual, e * q * (1 - q)
         excess = np.exp(eta)
         mean, share = e * (excess + self.floor), excess / (excess + self.floor)
-        deviance = 2 * float(np.sum(xlogy(d, d / np.where(self.cells, mean, 1.0)) - d + mean))
-        return deviance, (d - mean) * share, mean * share**2
+        residual = d - mean
+        deviance = 2 * float(np.sum(_times_log_ratio(d, residual) - residual))
+        return deviance, residual * share, mean * share**2
+
+
+def _times_log_ratio(observed: Array, residual: Array) -> Array:
+    """observed x ln(observed / expected), which is 0 where nothing was observed. `residual` is their difference.
+
+    The plain ratio would round away the gains of the fit's last steps, in a population of millions.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return -observed * np.log1p(np.where(observed == 0, 0.0, -residual / observed))
 
 
 def _clear_of(ages: np.ndarray, bad: np.ndarray) -> list[int]:
@@ -147,12 +156,13 @@ def _clear_of(ages: np.ndarray, bad: np.ndarray) -> list[int]:
 
 
 def _damped_step(matrix: Array, gradient: Array, damping: float) -> Array:
-    from scipy.linalg import cho_factor, cho_solve
-
-    # The matrix is symmetric, so its transpose is the same matrix in the order that LAPACK works on in place.
-    damped = matrix.copy().T
+    # SciPy's Cholesky would be quicker by less than it takes to import.
+    damped = matrix.copy()
     damped[np.diag_indices_from(damped)] += damping
-    return cho_solve(cho_factor(damped, lower=True, overwrite_a=True, check_finite=False), gradient)
+    step = np.linalg.solve(damped, gradient)
+    if not gradient @ step >= 0:
+        raise np.linalg.LinAlgError("The step does not go uphill.")
+    return step
 
 
 class Fitter:
@@ -269,7 +279,7 @@ class Fitter:
             while damping < 1e8:
                 try:
                     step = _damped_step(matrix, gradient, damping)
-                except (np.linalg.LinAlgError, ValueError):
+                except np.linalg.LinAlgError:
                     damping *= 10
                     continue
                 trial = self._moved(terms, step * scale)

@@ -1,5 +1,7 @@
 """Hazards at every age from the period indices. Nearly all of its cost is in the exponentials."""
 
+import math
+
 import numpy as np
 
 from revmort import Array
@@ -32,12 +34,33 @@ def surface(ax: Array, bx: Array, kt: Array, family: Family) -> Array:
     return hazards.transpose(1, 2, 0)
 
 
+def is_one_exponential(kt: Array, family: Family) -> bool:
+    return len(kt) == 1 and not family.logit and not family.floor.any()
+
+
 def _suits_series(ax: Array, bx: Array, k: Array, family: Family) -> bool:
     """Whether a year's hazards are exp(ax + bx k) with one index, whose paths lie close enough together."""
-    if len(k) > 1 or family.logit or family.floor.any():
+    if not is_one_exponential(k, family):
         return False
     lowest, highest = ax + bx[0] * k.min(), ax + bx[0] * k.max()
     return bool(np.abs(highest - lowest).max() <= 2 * _REACH and np.maximum(lowest, highest).max() <= HIGHEST)
+
+
+def _terms(reach: Array) -> int:
+    """As many as leave out less than 1e-17 of exp(x), for any x within this reach of zero."""
+    most = float(np.abs(reach).max())
+    return next((n for n in range(1, _TERMS) if most**n / math.factorial(n) < 1e-17 * math.exp(-2 * most)), _TERMS)
+
+
+def _series(d: Array, central: Array, reach: Array) -> tuple[Array, Array]:
+    """d^n, and exp(central) reach^n / n!, with n as their first axis. Their products sum to exp(central + reach d)."""
+    terms = _terms(reach)
+    powers, coefficients = np.empty((terms, *d.shape)), np.empty((terms, len(reach)))
+    powers[0], coefficients[0] = 1.0, np.exp(central)
+    for n in range(1, terms):
+        np.multiply(powers[n - 1], d, out=powers[n])
+        np.multiply(coefficients[n - 1], reach / n, out=coefficients[n])
+    return powers, coefficients
 
 
 def _by_series(ax: Array, bx: Array, k: Array, out: Array) -> None:
@@ -48,9 +71,23 @@ def _by_series(ax: Array, bx: Array, k: Array, out: Array) -> None:
     middle = (k.min() + k.max()) / 2
     unit = max(k.max() - middle, 1e-9)
     d = (k - middle) / unit
-    by_path, by_age = np.empty((_TERMS, len(k))), np.empty((_TERMS, len(ax)))
-    by_path[0], by_age[0] = 1.0, np.exp(ax + bx * middle)
-    for n in range(1, _TERMS):
-        np.multiply(by_path[n - 1], d, out=by_path[n])
-        np.multiply(by_age[n - 1], bx * unit / n, out=by_age[n])
+    by_path, by_age = _series(d, ax + bx * middle, bx * unit)
     np.matmul(by_path.T, by_age, out=out)
+
+
+def cells_by_series(ax: Array, bx: Array, k: Array, years: np.ndarray) -> Array | None:
+    """exp(ax + bx k) as (cells, paths), by the same series; or None, if it does not suit them or would not be quicker.
+
+    `ax`, `bx` and `years` are by cell, and `k` is (years, paths).
+    """
+    middle, unit = (k.min(axis=1) + k.max(axis=1)) / 2, np.maximum(np.ptp(k, axis=1) / 2, 1e-9)
+    central, reach = ax + bx * middle[years], bx * unit[years]
+    if len(years) < _TERMS * len(k) / 2 or not ((np.abs(reach) <= _REACH) & (central + np.abs(reach) <= HIGHEST)).all():
+        return None
+    d = (k - middle[:, None]) / unit[:, None]
+    by_path, by_cell = _series(d, central, reach)
+    hazards = np.empty((len(years), k.shape[1]))
+    for year in np.unique(years):
+        cells = np.flatnonzero(years == year)
+        hazards[cells] = by_cell[:, cells].T @ by_path[:, year]
+    return hazards

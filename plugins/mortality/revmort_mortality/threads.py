@@ -8,7 +8,6 @@ from typing import Any
 
 @functools.cache
 def _libraries() -> Any:
-    import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which must be loaded to be found.
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

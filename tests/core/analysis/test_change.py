@@ -4,8 +4,8 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from pytest import approx
-from typer.testing import CliRunner
 
 import revmort
 from helpers import BLACK, CERTAIN, GOMPERTZ, LUMP, MARKET, black_nneg, dies_after, starter, study, table

@@ -8,7 +8,7 @@ import pytest
 
 import revmort
 from revmort.engine.book import accuracy, routing
-from revmort.engine.book.anchored import calibration
+from revmort.engine.book.anchored import blocks, calibration
 
 EXITS = {"model": "multi-cause", "care": {62: 0.05, 80: 0.2}, "prepayment": {1: 0.0, 4: 0.04}}
 MARKET = {"model": "gbm", "volatility": 0.11, "growth": 0.01, "house_volatility": 0.08}
@@ -108,6 +108,17 @@ def test_results_do_not_depend_on_the_workers():
     one, three = (revmort.portfolio(study, tape, workers=n).baseline for n in (1, 3))
     assert one.loans.equals(three.loans)
     assert one.paths.equals(three.paths)
+
+
+def test_cvar_is_shared_out_on_kept_paths_as_on_paths_simulated_again(monkeypatch):
+    study, tape = book(UK, loans=12, paths=2000, steps_per_year=1, levels=[0.98])
+    simulated, mixes = [], blocks.Anchors.mixes
+    monkeypatch.setattr(blocks.Anchors, "mixes", lambda *given: simulated.append(given[2]) or mixes(*given))
+    kept = revmort.portfolio(study, tape).baseline
+    assert sorted(simulated) == [0, 1, 2, 3]
+    monkeypatch.setattr(blocks, "WORST", 1 / 400)
+    assert revmort.portfolio(study, tape).baseline.loans.equals(kept.loans)
+    assert len(simulated) == 4 + 4 + 2
 
 
 def test_a_premium_is_solved_and_stresses_hold_it():

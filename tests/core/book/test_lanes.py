@@ -57,7 +57,9 @@ def test_exits_of_a_couple_under_constant_hazards():
 def test_the_tabulated_put_is_blacks(deviation):
     nodes = Nodes(np.zeros(1), np.full(1, max(deviation, 0.3)), np.full(1, deviation), 40)
     prices = np.exp(nodes._levels[0])
-    assert nodes.put[0] == approx(black_put(prices[:, None] / prices, np.ones(1), deviation), abs=1e-8)
+    _, put = nodes.black(0)
+    assert put == approx(black_put(prices[:, None] / prices, np.ones(1), deviation), abs=1e-8)
+    assert np.abs(nodes.put[0] - put).max() <= np.finfo(np.float32).eps
     assert nodes.position(prices[:, None])[1:-1, 0] == approx(np.arange(1, 39), abs=2e-4)
 
 
@@ -82,10 +84,17 @@ def test_sums_over_anchors(anchors, rows):
     assert read == approx((weighted * levels).sum(axis=2) * position.T.astype(float) ** 3, rel=1e-12)
     assert (spread * table).sum() == approx(read.sum(), rel=1e-12)
     assert sums == approx(weighted.sum(axis=1), rel=1e-12)
-    prices, by_batch, tail, nearest = RNG.random((3, 10, anchors, 8)), np.zeros((5, 8)), np.zeros(5), np.zeros((5, 8))
+    prices, (by_batch, tail, nearest) = RNG.random((3, 10, anchors, 8)), np.zeros((3, 5, 8))
     kernels.add_prices(amounts, chances, prices[:, 0].copy(), levels[:, 0], by_batch, tail)
     kernels.add_nearest(position, amounts, chances, prices, nearest)
     at_nodes = prices[np.arange(3)[:, None], position.T.round().astype(int)]
     assert by_batch == approx(np.einsum("tia,tab->ib", weighted, prices[:, 0]), rel=1e-12)
-    assert tail == approx((weighted * levels).sum(axis=(0, 2)), rel=1e-12)
+    assert tail.sum(axis=1) == approx((weighted * levels).sum(axis=(0, 2)), rel=1e-12)
     assert nearest == approx(np.einsum("tia,tiab->ib", weighted, at_nodes), rel=1e-12)
+
+
+@pytest.mark.parametrize("shape", [(0, 8), (1, 8), (3, 5, 16)])
+def test_zeros_start_a_line_of_the_cache(shape):
+    zeros = lanes.zeros(*shape)
+    assert np.array_equal(zeros, np.zeros(shape))
+    assert zeros.size == 0 or zeros.ctypes.data % 64 == 0

@@ -3,6 +3,7 @@
 import gc
 from unittest import mock
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import example, given, settings
@@ -12,7 +13,8 @@ from pytest import approx
 import revmort
 from helpers import starter
 from revmort.data import regular, sheets
-from revmort.engine.book import draws, kernels, paths, tasks
+from revmort.engine.book import draws, kernels, paths, puts, tasks
+from revmort.support import compiling
 
 
 def test_cvar_is_shared_out_on_kept_paths_as_on_paths_simulated_again(monkeypatch):
@@ -90,3 +92,27 @@ def test_batches_hold_every_block_once(count):
     parts = tasks.batches(range(count))
     assert [block for part in parts for block in part] == list(range(count))
     assert len(parts) >= min(count, 8)
+
+
+@given(st.lists(st.floats(0, 1e30).map(abs), min_size=1, max_size=70))
+def test_the_quick_sort_is_a_sort(numbers):
+    order = puts._rising_order(np.array([numbers]))[0]
+    assert sorted(order) == list(range(len(numbers)))
+    assert np.array(numbers)[order] == approx(sorted(numbers), rel=1e-11, abs=1e-300)
+
+
+@pytest.mark.parametrize("distinct", [1, 7, 5000])
+def test_shared_cells_give_back_the_column(distinct):
+    table = np.array([str(n) for n in range(distinct)], object)[np.arange(10_000).reshape(-1, 2) % distinct]
+    places, objects = regular.shared_cells(table[:, 1])
+    assert objects[places].tolist() == table[:, 1].tolist()
+
+
+@pytest.mark.skipif(numba.version_info.short > compiling._LAST_TRIED, reason="This Numba loads kernels its own way.")
+def test_loading_meanwhile_takes_what_is_on_the_disk_and_compiles_nothing():
+    logs = np.array([[0.0, 1.0, 2.0]])
+    starts = puts.bucket_starts(logs, 4)
+    fresh, uncached = compiling.compiled(puts.bucket_starts.py_func), numba.njit(puts.bucket_starts.py_func)
+    compiling.load_meanwhile(uncached, fresh).join()
+    assert fresh.signatures and not fresh.stats.cache_misses and not uncached.signatures
+    assert np.array_equal(fresh(logs, 4), starts)

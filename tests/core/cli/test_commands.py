@@ -1,5 +1,6 @@
 """Each command, as a user types it."""
 
+import json
 import subprocess
 import sys
 import tomllib
@@ -23,7 +24,7 @@ def started(cli):
 def test_help_imports_no_numerical_library():
     done = subprocess.run([sys.executable, "-X", "importtime", "-m", "revmort", "--help"], capture_output=True)
     imported = {line.split("|")[-1].strip() for line in done.stderr.decode().splitlines()}
-    assert b"portfolio" in done.stdout and "typer" in imported
+    assert b"portfolio" in done.stdout and "click" in imported
     assert not imported & {"numpy", "pandas", "scipy", "statsmodels", "pymc", "matplotlib", "numba"}
 
 
@@ -103,12 +104,20 @@ def test_reproduce_hands_over_studies_that_run(cli):
 
 
 def test_portfolio_on_an_example_tape(started):
-    started("example-tape", "tape.csv", "--loans", 30, "--couples", 0.3)
+    started("example-tape", "tape.csv", "--loans", 30.0, "--couples", 0.3)
     arguments = ("portfolio", "study.toml", "tape.csv", *QUICK, "--set", "contract.lump.premium=0.005", "--by", "sex")
     printed = started(*arguments, "--json", "--out", "out").json
     assert printed["loans"] == 30 and all(row.keys() >= PROMISED for row in printed["results"])
     assert ",00000001," in Path("out/loans.csv").read_text() and "The book" in Path("out/report.html").read_text()
     assert "By sex" in started(*arguments).out
+    # A new process loads the kernels from the disk, without setting up the compiler.
+    apart = subprocess.run([sys.executable, "-m", "revmort", *map(str, arguments), "--json"], capture_output=True)
+    assert json.loads(apart.stdout)["results"][0]["nneg"] == pytest.approx(printed["results"][0]["nneg"], rel=1e-12)
+
+
+def test_ctrl_c_exits_with_130_and_no_traceback(cli):
+    Path("stops.py").write_text("raise KeyboardInterrupt")
+    assert not cli("--plugin", "stops.py", "plugins", code=130).err
 
 
 def test_export_and_inspect(started):

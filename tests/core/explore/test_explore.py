@@ -17,7 +17,8 @@ import revmort
 from helpers import AGES, GOMPERTZ, black_nneg, need
 from revmort.engine.lives import Projection
 from revmort.study.definition import Study
-from revmort.support.registry import KINDS, registry
+from revmort.support.entries import KINDS
+from revmort.support.registry import registry
 
 pytest.importorskip("shiny")
 

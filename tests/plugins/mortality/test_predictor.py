@@ -129,6 +129,16 @@ def test_the_fit_is_found_from_a_start_that_newton_overshoots():
             fitter.solve(far, 2)
 
 
+@pytest.mark.parametrize("likelihood", ["poisson", "binomial"])
+def test_rounding_does_not_stop_the_fit_of_a_large_population(likelihood):
+    rates, exposure = np.full((12, 20), 0.01) * np.exp(-0.01 * np.arange(20)), 1e7
+    for seed in range(30):
+        crude = np.random.default_rng(seed).poisson(rates * exposure) / exposure
+        fitter = Fitter(LEE_CARTER, family(exact(crude, exposure=exposure), likelihood))
+        eta = fitter.solve(fitter.start(), 200).eta()
+        assert fitter.family.hazards(eta, np.zeros(1)) == approx(rates, rel=0.01)
+
+
 @pytest.mark.parametrize("degree", [0, 1, 2])
 def test_the_cohort_effect_holds_no_trend_up_to_its_degree(degree):
     fitter = Fitter(Predictor(period=[BX], cohort=1, cohort_degree=degree), family(noisy()))

@@ -5,7 +5,7 @@ import pytest
 
 import revmort
 from revmort_mortality.predictor import Family
-from revmort_mortality.surface import surface
+from revmort_mortality.surface import cells_by_series, surface
 
 
 @pytest.mark.parametrize("terms", [1, 2])
@@ -23,3 +23,12 @@ def test_the_surface_is_its_formula(terms, likelihood, floor, level):
     odds = np.exp(np.minimum(ax[:, None] + np.einsum("ia,iyp->pay", bx, kt), 9))
     expected = np.log1p(odds) if likelihood == "gaussian-logit" else odds + floor
     np.testing.assert_allclose(surface(ax, bx, kt, family), expected, rtol=1e-13)
+
+
+@pytest.mark.parametrize("spread", [0, 1, 99.9])
+def test_many_cells_are_their_formula_within_the_series_reach_and_are_declined_beyond_it(spread):
+    years, ax, bx = np.tile([2, 0, 1], 20), np.linspace(-6, -1, 60), np.linspace(-0.02, 0.02, 60)
+    k = spread * np.linspace(-1, 1, 101) - np.array([[10], [20], [30]])
+    expected = np.exp(ax[:, None] + bx[:, None] * k[years])
+    np.testing.assert_allclose(cells_by_series(ax, bx, k, years), expected, rtol=1e-13)
+    assert cells_by_series(ax, bx, k + 101 * np.linspace(-1, 1, 101), years) is None

@@ -1,7 +1,7 @@
 """What was simulated on some paths. The worst are kept, so that sharing out CVaR need not simulate them again."""
 
 from collections.abc import Mapping, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
@@ -24,14 +24,15 @@ class Draws:
     hazards: dict[tuple[int, str], Array]
 
     def rows(self, rows: np.ndarray) -> "Draws":
-        return Draws(self.numbers[rows], _rows(self.series, rows), _rows(self.hazards, rows))
+        return Draws(self.numbers[rows], on_rows(self.series, rows), on_rows(self.hazards, rows))
 
     def after(self, paths: int) -> "Draws":
         """Numbered as if so many paths came before them."""
         return attrs.evolve(self, numbers=self.numbers + paths)
 
 
-def _rows(arrays: Mapping[Key, Array], rows: np.ndarray) -> dict[Key, Array]:
+def on_rows(arrays: Mapping[Key, Array], rows: Any) -> dict[Key, Array]:
+    """Arrays (paths or 1, times) on some of the paths."""
     return {key: array if len(array) == 1 else array[rows] for key, array in arrays.items()}
 
 

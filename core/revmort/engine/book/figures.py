@@ -1,6 +1,7 @@
 """A book's figures: the usual ones, each product's own, and the measures'."""
 
 import attrs
+import numpy as np
 
 from revmort.engine.book.totals import Job, Totals
 from revmort.engine.combination import Combination
@@ -76,7 +77,8 @@ def _versions(job: Job, product: str, contract: Contract) -> list[Contract]:
     for group in job.groups:
         if group.product != product:
             continue
-        numbers = group.loans.reset_index(drop=True).select_dtypes("number").dropna(axis=1)
-        ends = group.rows(sorted({*numbers.idxmin(), *numbers.idxmax()}))
+        columns = [values.to_numpy() for _, values in group.loans.items() if values.dtype.kind in "iuf"]
+        whole = [values for values in columns if not np.isnan(values).any()]
+        ends = group.rows(sorted({int(end) for values in whole for end in (values.argmin(), values.argmax())}))
         versions += [own for _, _, own in ends.one_by_one({product: contract})]
     return versions

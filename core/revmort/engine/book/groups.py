@@ -1,8 +1,10 @@
 """A book's loans in groups that the tape describes alike, each with the terms that the tape gives it."""
 
+import functools
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from enum import Enum
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -15,7 +17,18 @@ from revmort.support.errors import RevmortError, calling
 from revmort.support.options import continuous, with_terms
 from revmort.support.structure import keys_of
 
-COHORT = ["age", "sex", "age2", "sex2", "lapse_years"]
+
+class Cohort(NamedTuple):
+    """What a loan's exits depend on. A single life has no `sex2`."""
+
+    age: float
+    sex: str
+    age2: float
+    sex2: str
+    lapse_years: float
+
+
+COHORT = list(Cohort._fields)
 _COLUMNS = ["house_value", "balance", "region", "years_in_force", "original_house_value", "cohort", *COHORT]
 #: An option with no more values than this splits the loans into groups, which any book form can value.
 _FEW = 8
@@ -45,6 +58,27 @@ class Group:
     route: Route = Route.SORTED
     sized: tuple[dict[str, Any], ...] = ()
 
+    @functools.cached_property
+    def cohorts(self) -> list[tuple[Cohort, slice]]:
+        """Each of its cohorts, and the rows that are in it."""
+        rows = list(runs(self.loans["cohort"].to_numpy()))
+        firsts = self.loans[COHORT].iloc[[run.start for run in rows]]
+        return list(zip(map(Cohort._make, firsts.itertuples(index=False)), rows, strict=True))
+
+    @functools.cached_property
+    def regions(self) -> tuple[np.ndarray, pd.Index]:
+        """Each loan's place among its regions, and their names."""
+        return pd.factorize(self.loans["region"])
+
+    @functools.cached_property
+    def most_indebted_first(self) -> np.ndarray:
+        """Its rows with each cohort's loans in each region in falling order of debt to house value."""
+        ratios = self.loans["balance"].to_numpy() / self.loans["house_value"].to_numpy()
+        regions, names = self.regions
+        alike = self.loans["cohort"].to_numpy() * len(names) + regions
+        stretch = np.cumsum(np.diff(alike, prepend=alike[:1]) != 0)
+        return np.argsort(stretch + 0.5 / (1 + ratios))
+
     def contract(self, contracts: Mapping[str, Contract]) -> Contract:
         """The product's contract with the options that these loans share."""
         return with_terms(contracts[self.product], **self.shared)
@@ -62,6 +96,12 @@ class Group:
             terms = {name: row[name] for name in self.options} | (self.sized[i] if self.sized else {})
             loans.append((int(position), borrower_of(row), with_terms(own, **terms)))
         return loans
+
+
+def runs(values: np.ndarray, offset: int = 0) -> Iterator[slice]:
+    """The stretches of equal values, counted from `offset`."""
+    edges = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1), len(values)]
+    return (slice(offset + int(a), offset + int(b)) for a, b in itertools.pairwise(edges))
 
 
 def borrower_of(row: Mapping[Any, Any]) -> Borrower:
@@ -96,7 +136,8 @@ class Loans:
         loans["cohort"] = loans.groupby(COHORT).ngroup()
         by_rate, by_margin = loans["rate"].notna(), loans["margin"].notna()
         terms = pd.Categorical.from_codes(np.where(by_rate, 2, by_margin), ["", "margin", "rate"])
-        for (product, term), part in loans.groupby([loans["product"], terms], observed=True):
+        needed = loans[list(dict.fromkeys([*_COLUMNS, "rate", "margin", *self.options]))]
+        for (product, term), part in needed.groupby([loans["product"], terms], observed=True):
             contract = contracts[product]
             options = [name for name in self.options if self._applies(name, part, contract)]
             columns = [name for name in options if _as_column(name, part[name], contract)]
@@ -129,7 +170,9 @@ class Loans:
         checked = [self._checked(contract, loans, given, position) for position in _telling(loans, own)]
         shared = {name: getattr(checked[0], name) for name in given if name not in own}
         converted = {name: self._converted(loans[name], name, checked[0]) for name in own}
-        frame = loans[[*_COLUMNS, *term]].assign(**converted).sort_values(["cohort", "region"], kind="stable")
+        regions, names = pd.factorize(loans["region"], sort=True)
+        order = np.argsort(loans["cohort"].to_numpy() * len(names) + regions, kind="stable")
+        frame = loans[[*_COLUMNS, *term]].assign(**converted).take(order)
         return Group(product=product, loans=frame, shared=shared, options=own)
 
     def _checked(self, contract: Contract, loans: pd.DataFrame, names: list[str], position: int) -> Contract:

@@ -17,6 +17,7 @@ from revmort.model.grid import Array
 from revmort.model.scenarios import Scenarios, read_only
 from revmort.model.survival import either, total_of
 from revmort.support.errors import PluginError, calling
+from revmort.support.lanes import zeros
 
 
 def _simulated(combination: Combination, task: Task, ages: dict[str, np.ndarray]) -> tuple[Draws, list[Shares]]:
@@ -81,7 +82,9 @@ class Paths:
 
 def by_step(array: Array | float, paths: int, steps: int) -> Array:
     """(paths or 1, steps) as the kernels take it."""
-    return np.array(np.broadcast_to(array, (paths, steps)).T, order="C")
+    laid_out = zeros(steps, paths)
+    laid_out.T[:] = array
+    return laid_out
 
 
 def decrements_from(model: TerminationModel, hazard: Array, age: int) -> dict[str, Array]:

@@ -34,13 +34,26 @@ class PutTable(NamedTuple):
 def ranked(proceeds: Array, factor: Array, discount: Array) -> Ranked:
     """From what a house of 1 fetches, the debt's factor and the discount."""
     x = np.divide(proceeds, factor)
-    order = np.argsort(np.maximum(x, 1e-300, out=x), axis=1).astype(np.uint32)
-    x, factor, weighted = _in_order(order, x, factor, discount)
+    order = _rising_order(np.maximum(x, 1e-300, out=x))
+    x, factor, weighted = in_order(order, x, factor, discount)
     return Ranked(order, x, np.log(x), factor, weighted)
 
 
+def _rising_order(x: Array) -> np.ndarray:
+    """`argsort` of each row of positive numbers, in half the time. Those alike to 11 digits may be swapped.
+
+    Positive numbers sort as their bits do, so the last bits can carry each one's place through a plain sort.
+    """
+    places = np.arange(x.shape[1], dtype=np.uint64)
+    last_bits = np.uint64(2 ** len(places).bit_length() - 1)
+    keys = np.ascontiguousarray(x).view(np.uint64) & ~last_bits
+    keys |= places
+    keys.sort(axis=1)
+    return keys.astype(np.uint32) & np.uint32(last_bits)
+
+
 @compiled
-def _in_order(order: np.ndarray, x: Array, factor: Array, discount: Array) -> tuple[Array, Array, Array]:
+def in_order(order: np.ndarray, x: Array, factor: Array, discount: Array) -> tuple[Array, Array, Array]:
     ordered = np.empty((3, *order.shape))
     for t in range(len(order)):
         for j in range(order.shape[1]):
@@ -59,8 +72,11 @@ def _bucket(level: float, low: float, scale: float, buckets: int) -> np.int32:
 
 @compiled
 def bucket_starts(logs: Array, buckets: int) -> np.ndarray:
-    """For sorted rows, where each of some equal buckets begins: a search in constant time."""
-    starts = np.zeros((len(logs), buckets + 2), np.int32)
+    """For sorted rows, where each of some equal buckets begins: a search in constant time.
+
+    A task has far fewer paths than 16 bits can count. A start that did wrap round would only lengthen its search.
+    """
+    starts = np.zeros((len(logs), buckets + 2), np.uint16)
     for t in range(len(logs)):
         low, scale = logs[t, 0], buckets / max(logs[t, -1] - logs[t, 0], 1e-300)
         for level in logs[t]:
@@ -73,27 +89,46 @@ def bucket_starts(logs: Array, buckets: int) -> np.ndarray:
 
 
 @compiled
-def _rank(logs: Array, starts: np.ndarray, levels: Array, rank: np.ndarray) -> int:
+def _fill_levels(log_threshold: Array, growth: Array, time: float, lowest: float, levels: Array) -> int:
+    """Fill in some loans' log thresholds at this time, and count them up to the last that is above `lowest`."""
+    count = np.uint32(0)
+    for i in range(len(growth)):
+        levels[i] = log_threshold[i] + growth[i] * time
+        count = max(count, np.uint32(i + 1) if levels[i] > lowest else np.uint32(0))
+    return int(count)
+
+
+@compiled
+def _rank(logs: Array, starts: np.ndarray, levels: Array, count: int, rank: np.ndarray) -> int:
     """Fill in how many of the sorted `logs`, which end in infinity, lie below each level; and return the most.
 
     Indices are unsigned, which spares a check of each.
     """
     low, buckets = logs[0], len(starts) - 2
     scale = buckets / max(logs[-2] - low, 1e-300)
-    for i in range(len(levels)):
+    for i in range(count):
         rank[i] = _bucket(levels[i], low, scale, buckets)
-    for i in range(len(levels)):
+    for i in range(count):
         level, k = levels[i], np.uint32(starts[rank[i]])
-        # Few buckets hold over two paths, and these steps need no branch.
-        k = np.uint32(k + np.uint32(logs[k] < level))
+        # Few buckets hold more than one path, and this step needs no branch.
         k = np.uint32(k + np.uint32(logs[k] < level))
         while logs[k] < level:
             k = np.uint32(k + np.uint32(1))
         rank[i] = k
     most = np.uint32(0)
-    for i in range(len(rank)):
+    for i in range(count):
         most = max(most, rank[i])
     return int(most)
+
+
+@compiled
+def _sum_downwards(debts: Array, houses: Array, counts: np.ndarray, deepest: int) -> None:
+    """Make each rank from 1 hold the loans of that rank and above. Those of rank 0 lose nothing, and are not read."""
+    debt, house, count = 0.0, 0.0, np.int32(0)
+    for back in range(deepest):
+        k = np.uint32(deepest - back)
+        debt, house, count = debt + debts[k], house + houses[k], np.int32(count + counts[k])
+        debts[k], houses[k], counts[k] = debt, house, count
 
 
 @compiled
@@ -118,7 +153,9 @@ def exact_puts(
     now, ratio, log_threshold = amount * np.exp(growth * first), np.exp(growth * dt), np.log(amount / house)
     levels, rank = np.empty(len(now)), np.empty(len(now), np.uint32)
     step_logs, ending, chance = np.full(paths + 1, np.inf), np.empty(paths), np.empty(paths)
-    bins, running = np.zeros((paths + 1, 3)), np.zeros((paths + 1, 2))
+    # By rank: the paths' running sums, and the debts, houses and number of the loans whose threshold lies there.
+    values, values_x = np.zeros(paths + 1), np.zeros(paths + 1)
+    debts, houses, counts = np.zeros(paths + 1), np.zeros(paths + 1), np.zeros(paths + 1, np.int32)
     losses, crossings = np.zeros(paths), np.zeros(paths)
     for t in range(steps):
         reached = 0
@@ -128,9 +165,8 @@ def exact_puts(
             alive, start, stop = cohorts[spans[s, 0]], np.uint64(spans[s, 1]), np.uint64(spans[s, 2])
             if t + 1 >= len(alive):
                 continue
-            for i in range(start, stop):
-                levels[i] = log_threshold[i] + growth[i] * (first + t * dt)
-            deepest = _rank(step_logs, starts[t], levels[start:stop], rank[start:stop])
+            at_risk = _fill_levels(log_threshold[start:stop], growth[start:stop], first + t * dt, logs[t, 0], levels)
+            deepest = _rank(step_logs, starts[t], levels, at_risk, rank)
             reached = max(reached, deepest)
             for p in range(paths if deepest else 0):
                 ending[p] = alive[t, p] - alive[t + 1, p]
@@ -139,24 +175,20 @@ def exact_puts(
                 chance[j] = ending[order[t, j]]
                 worth = chance[j] * weighted[t, j]
                 value, value_x = value + worth, value_x + worth * x[t, j]
-                running[j + 1, 0], running[j + 1, 1] = value, value_x
-            for i in range(start, stop):
-                k, owed, price = rank[i], now[i], house[i]
-                if k:
-                    by_loan[i] += owed * running[k, 0] - price * running[k, 1]
-                    bins[k, 0] += owed
-                    bins[k, 1] += price
-                    bins[k, 2] += 1.0
+                values[j + 1], values_x[j + 1] = value, value_x
+            for i in range(start, start + np.uint64(at_risk)):
+                k, owed, price = rank[i - start], now[i], house[i]
+                by_loan[i] += owed * values[k] - price * values_x[k]
+                debts[k] += owed
+                houses[k] += price
+                counts[k] += 1
             for i in range(start, stop):
                 now[i] *= ratio[i]
-            debts = houses = count = 0.0
-            for back in range(deepest):
-                at, k = np.uint32(deepest - 1 - back), np.uint32(deepest - back)
-                debts, houses, count = debts + bins[k, 0], houses + bins[k, 1], count + bins[k, 2]
-                bins[k, 0] = bins[k, 1] = bins[k, 2] = 0.0
-                own = chance[at]
-                losses[at] += own * (debts - houses * x[t, at])
-                crossings[at] += own * count
+            _sum_downwards(debts, houses, counts, deepest)
+            for j in range(deepest):
+                losses[j] += chance[j] * (debts[j + 1] - houses[j + 1] * x[t, j])
+                crossings[j] += chance[j] * counts[j + 1]
+                debts[j + 1], houses[j + 1], counts[j + 1] = 0.0, 0.0, 0
         expected = 0.0
         for j in range(reached):
             by_path[order[t, j]] += losses[j] * weighted[t, j]

@@ -1,17 +1,16 @@
 """Valuing many loans at once, by sorting the paths in each step."""
 
 import functools
-import itertools
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
+import attrs
 import numpy as np
-import pandas as pd
 
 from revmort.engine.book import kernels, puts
 from revmort.engine.book.draws import worst_of
-from revmort.engine.book.groups import COHORT, Group
+from revmort.engine.book.groups import Cohort, Group, runs
 from revmort.engine.book.linear import Leg, Stack
 from revmort.engine.book.paths import Paths
 from revmort.engine.book.totals import Job, Task, Totals
@@ -21,6 +20,7 @@ from revmort.interfaces.contract import BookCashflows, Contract, Separable
 from revmort.model.case import black_put
 from revmort.model.grid import Array
 from revmort.model.roles import Roles
+from revmort.support.compiling import load_meanwhile
 from revmort.support.errors import calling
 
 #: The name under which the balance is summed, beside the legs.
@@ -35,10 +35,23 @@ class Span(NamedTuple):
     stop: int
 
 
-class Sorter:
-    """One group's legs on one task's paths. `discount` is (paths or 1, times), any weights included."""
+class Discounts:
+    """Discount factors (paths or 1, times), any weights included, as every group's kernels take them."""
 
-    def __init__(self, job: Job, paths: Paths, group: Group, contract: Contract, discount: Array, dated: bool) -> None:
+    def __init__(self, paths: Paths, factors: Array, steps: int) -> None:
+        self._by_time, self._steps = paths.by_step(factors, factors.shape[1]), steps
+
+    def after(self, steps: int) -> Array:
+        """(steps, paths), for what is paid this many steps after each one starts."""
+        return self._by_time[steps : steps + self._steps]
+
+
+class Sorter:
+    """One group's legs on one task's paths."""
+
+    def __init__(
+        self, job: Job, paths: Paths, group: Group, contract: Contract, discount: Discounts, dated: bool
+    ) -> None:
         self.job, self.paths, self.group, self.grid = job, paths, group, job.combination.grid
         steps = self.grid.steps
         with calling(contract, "book_cashflows"):
@@ -50,45 +63,53 @@ class Sorter:
             self.dated = kept_by_date(self.roles) if dated else []
             self.delay = self.grid.whole_steps(contract.delay, "sale_delay")
             self.settle = slice(1 + self.delay, 1 + self.delay + steps)
-            self.settled = paths.by_step(discount[:, self.settle], steps)
-            self.debt = self._leg("repayment", flows.debt)
-            in_force = {**flows.in_force, _BALANCE: flows.balance}
-            # Until the shortfall is taken from it, `repayment` holds the whole debt.
-            on_exit = {"repayment": flows.debt, **flows.on_exit}
-            self.stacks = [
-                *self._stacks(in_force, False, paths.by_step(discount[:, :steps], steps)),
-                *self._stacks(on_exit, True, self.settled),
-            ]
+            self.settled = discount.after(1 + self.delay)
+            self.regions, self.region_names = group.regions
+            self.debt = self._leg("repayment", flows.debt, on_exit=True)
+            self.stacks = list(self._stacks((discount.after(0), self.settled)))
         by_date = np.zeros((steps if self.dated else 0, paths.count))
         self.shortfall = kernels.Sums(np.zeros(len(group.loans)), np.zeros(paths.count), np.zeros(steps), by_date)
         self.crossover, self.loans = np.zeros(paths.count), np.zeros(steps)
-        self.house = np.array(group.loans["house_value"], float)
-        self.regions, self.region_names = pd.factorize(group.loans["region"])
+        # The guarantee's kernels take the loans in this order, and stop where the rest are above water on every path.
+        self._order = group.most_indebted_first
+        self._house = group.loans["house_value"].to_numpy(float)[self._order]
+        self._amount, self._growth = self.debt.amount[self._order], self.debt.growth[self._order]
         self._smooth = "house_variance" in paths.scenarios
         self._puts: dict[int, Callable[..., None]] = {}
         self._linear: dict[tuple[Stack, int | None], kernels.Linear] = {}
 
-    def _leg(self, name: str, leg: Separable) -> Leg:
+    def _leg(self, name: str, leg: Separable, on_exit: bool) -> Leg:
         loans, steps = len(self.group.loans), self.grid.steps
-        amount, growth = (np.array(np.broadcast_to(values, loans), float) for values in (leg.amount, leg.growth))
-        if self.roles.by_leg.get(name) == "expense":
-            amount *= self.job.combination.shocks.expense
+        first = (1 + self.delay) * self.grid.dt if on_exit else 0.0
         if self.paths.weights is not None and name not in ("repayment", *self.flows.net):
             # Weighted paths are asked only for the net result.
-            return Leg(np.zeros(loans), np.zeros(loans), np.zeros((1, steps)))
+            return Leg(np.zeros(loans), np.zeros(loans), np.zeros((1, steps)), on_exit, first)
+        amount, growth = (np.broadcast_to(np.asarray(values, float), loans) for values in (leg.amount, leg.growth))
+        if self.roles.by_leg.get(name) == "expense":
+            amount = amount * self.job.combination.shocks.expense
         factor = np.atleast_2d(np.asarray(leg.factor, float))
         factor = np.broadcast_to(factor, (1 if len(factor) == 1 else self.paths.count, steps))
-        if name == _BALANCE:
-            # It is reported once a year.
-            factor = factor * (np.arange(steps) % self.grid.steps_per_year == 0)
-        return Leg(amount, growth, factor)
+        # The balance is reported once a year.
+        return Leg(amount, growth, factor, on_exit, first, self.grid.steps_per_year if name == _BALANCE else 1)
 
-    def _stacks(self, legs: Mapping[str, Separable], on_exit: bool, discount: Array) -> Iterator[tuple[Stack, bool]]:
-        """The legs that are shares of the house, and those that are not; each with which it is."""
-        first = (1 + self.delay) * self.grid.dt if on_exit else 0.0
-        for of_house in (False, True):
-            if own := {name: self._leg(name, leg) for name, leg in legs.items() if leg.of_house == of_house}:
-                yield Stack(own, on_exit, discount, first, self.grid.dt, bool(self.dated)), of_house
+    def _stacks(self, discounts: tuple[Array, Array]) -> Iterator[tuple[Stack, bool]]:
+        """The legs that are the same in every region, and the shares of the house that are not; each with which."""
+        in_force = {**self.flows.in_force, _BALANCE: self.flows.balance}
+        # Until the shortfall is taken from it, `repayment` holds the whole debt.
+        on_exit = {"repayment": self.flows.debt, **self.flows.on_exit}
+        shared: dict[str, Leg] = {}
+        regional: dict[str, Leg] = {}
+        for name, given in (in_force | on_exit).items():
+            leg = self._leg(name, given, name in on_exit)
+            if not given.of_house:
+                shared[name] = leg
+            elif len(self.region_names) == 1:
+                shared[name] = attrs.evolve(leg, factor=leg.factor * self._index(0))
+            else:
+                regional[name] = leg
+        for legs, by_region in ((shared, False), (regional, True)):
+            if legs:
+                yield Stack(legs, discounts, self.grid.dt, bool(self.dated)), by_region
 
     def _index(self, region: int) -> Array:
         return self.paths.scenarios.house_index(self.region_names[region] or None)[:, self.settle]
@@ -114,21 +135,20 @@ class Sorter:
         factor = self.paths.by_step(self.debt.factor, self.grid.steps)
         ranked = puts.ranked(self.paths.by_step(proceeds, self.grid.steps), factor, self.settled)
         if not self._smooth:
-            return functools.partial(puts.exact_puts, ranked, puts.bucket_starts(ranked.logs, 2 * self.paths.count))
+            return functools.partial(puts.exact_puts, ranked, puts.bucket_starts(ranked.logs, 4 * self.paths.count))
         nodes = self._table.put.shape[1] // 2
         position = np.clip(ranked.logs / self._table.spacing[:, None] + nodes // 2, 1, nodes - 4)
         return functools.partial(puts.smooth_puts, ranked, position, self._table)
 
-    def add(self, cohorts: kernels.Cohorts, spans: list[Span]) -> None:
-        """Add some cohorts' loans."""
+    def add(self, cohorts: kernels.Cohorts, yearly: list[Array], spans: list[Span]) -> None:
+        """Add some cohorts' loans. `yearly` are their chances of being in force in each year, summed over paths."""
         by_region: dict[int, list[Span]] = {}
         for place, start, stop in spans:
-            yearly = slice(0, len(cohorts[place]) - 1, self.grid.steps_per_year)
-            self.loans[yearly] += cohorts[place][yearly].sum(axis=1) * (stop - start)
-            for part in _runs(self.regions[start:stop], start):
+            self.loans[:: self.grid.steps_per_year][: len(yearly[place])] += yearly[place] * (stop - start)
+            for part in runs(self.regions[start:stop], start):
                 by_region.setdefault(self.regions[part.start], []).append(Span(place, part.start, part.stop))
-        for stack, of_house in self.stacks:
-            for region, own in by_region.items() if of_house else [(None, spans)]:
+        for stack, regional in self.stacks:
+            for region, own in by_region.items() if regional else [(None, spans)]:
                 self._add_linear(cohorts, own, stack, region)
         for region, own in by_region.items():
             # The exact kernel takes them together; the other, one at a time.
@@ -144,15 +164,15 @@ class Sorter:
         if region not in self._puts:
             self._puts[region] = self._put_kernel(region)
         dt, rows = self.grid.dt, slice(spans[0].start, spans[-1].stop)
-        debt = kernels.Amounts(self.debt.amount[rows], self.debt.growth[rows], (1 + self.delay) * dt, dt)
+        debt = kernels.Amounts(self._amount[rows], self._growth[rows], self.debt.first, dt)
         sums = kernels.Sums(self.shortfall.by_loan[rows], *self.shortfall[1:])
         lives = [cohorts[spans[0].place]] if self._smooth else [cohorts, np.array(spans) - (0, rows.start, rows.start)]
-        self._puts[region](debt, self.house[rows], *lives, sums, self.crossover)
+        self._puts[region](debt, self._house[rows], *lives, sums, self.crossover)
 
     def finish(self) -> dict[str, kernels.Sums]:
         """Every leg's sums and the balance's, once all the cohorts are in."""
         legs = {name: sums for stack, _ in self.stacks for name, sums in stack.by_leg().items()}
-        np.maximum(self.shortfall.by_loan, 0, out=self.shortfall.by_loan)
+        self.shortfall.by_loan[self._order] = np.maximum(self.shortfall.by_loan, 0)
         for debt, shortfall in zip(legs["repayment"], self.shortfall, strict=True):
             debt -= shortfall
         legs["shortfall"] = self.shortfall
@@ -187,35 +207,42 @@ class Sorter:
                 dates = calendar.on_exit(steps, self.delay) if on_exit else calendar.in_force(steps)
                 tally.by_date[name][:, dates] += leg.by_date.T
         tally.stocks["loans"][:steps] += self.loans
-        tally.extras["payment"] += np.broadcast_to(self.flows.payment, len(self.house)).sum()
+        tally.extras["payment"] += np.broadcast_to(self.flows.payment, len(self._house)).sum()
         tally.extras["crossover"] += self.crossover
         tally.premium_on_balances += (self.flows.premium or 0.0) * self.group.loans["balance"].sum()
 
 
-def _runs(values: np.ndarray, offset: int = 0) -> Iterator[slice]:
-    edges = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1), len(values)]
-    return (slice(offset + int(a), offset + int(b)) for a, b in itertools.pairwise(edges))
+def _cohorts(groups: list[Group]) -> dict[Cohort, list[tuple[int, slice]]]:
+    """Each cohort in order, with the number of each group that has loans in it, and their rows."""
+    found = defaultdict(list)
+    for g, group in enumerate(groups):
+        for cohort, rows in group.cohorts:
+            found[cohort].append((g, rows))
+    return dict(sorted(found.items()))
+
+
+def _whole_ages(cohorts: Iterable[Cohort]) -> dict[str, np.ndarray]:
+    ages = defaultdict(set)
+    for cohort in cohorts:
+        ages[cohort.sex].add(int(cohort.age))
+        ages[cohort.sex2].add(int(cohort.age2))
+    return {sex: np.array(sorted(ages[sex])) for sex in sorted(ages) if sex}
+
+
+def get_ready() -> None:
+    """Start loading the usual kernels, so that the first tasks need not wait for them."""
+    load_meanwhile(kernels.survival, kernels.linear, puts.in_order, puts.bucket_starts, puts.exact_puts)
 
 
 def add_sorted(job: Job, task: Task, groups: list[Group], totals: Totals) -> None:
     """Add these groups' loans to the totals."""
-    cohorts: dict[int, list[tuple[int, slice]]] = {}
-    firsts = []
-    for g, group in enumerate(groups):
-        numbers = group.loans["cohort"].to_numpy()
-        runs = list(_runs(numbers))
-        firsts.append(group.loans.iloc[[run.start for run in runs]])
-        for run in runs:
-            cohorts.setdefault(int(numbers[run.start]), []).append((g, run))
-    described = pd.concat(firsts).drop_duplicates("cohort").set_index("cohort")[COHORT]
-    lives = pd.concat([described[["age", "sex"]], described[["age2", "sex2"]].set_axis(["age", "sex"], axis=1)])
-    paths = Paths(
-        job.combination, task, {sex: np.unique(part["age"].astype(int)) for sex, part in lives.groupby("sex") if sex}
-    )
+    cohorts = _cohorts(groups)
+    paths = Paths(job.combination, task, _whole_ages(cohorts))
     scenarios = paths.scenarios
-    discounts = [scenarios.discount if paths.weights is None else scenarios.cash_discount * paths.weights]
+    factors = [scenarios.discount if paths.weights is None else scenarios.cash_discount * paths.weights]
     if paths.weights is None and "deflator" in scenarios:
-        discounts.append(scenarios.cash_discount)
+        factors.append(scenarios.cash_discount)
+    discounts = [Discounts(paths, each, job.combination.grid.steps) for each in factors]
     sorters = [
         [
             Sorter(job, paths, group, group.contract(task.contracts), discount, task.dated and discount is discounts[0])
@@ -223,18 +250,19 @@ def add_sorted(job: Job, task: Task, groups: list[Group], totals: Totals) -> Non
         ]
         for group in groups
     ]
-    ordered = list(described.sort_index().itertuples())
+    ordered = list(cohorts)[task.cohorts]
     for first in range(0, len(ordered), kernels.COHORTS):
         alive, spans = [], defaultdict(list)
-        for place, (number, *cohort) in enumerate(ordered[first : first + kernels.COHORTS]):
+        for place, cohort in enumerate(ordered[first : first + kernels.COHORTS]):
             alive.append(np.require(paths.alive(*cohort), float, ["C", "W"]))
-            for g, rows in cohorts[number]:
+            for g, rows in cohorts[cohort]:
                 spans[g].append(Span(place, rows.start, rows.stop))
+        yearly = [chances[: -1 : job.combination.grid.steps_per_year].sum(axis=1) for chances in alive]
         # Always as many, so that the kernels are compiled once.
         alive += alive[:1] * (kernels.COHORTS - len(alive))
         for g, own in spans.items():
             for sorter in sorters[g]:
-                sorter.add(tuple(alive), own)
+                sorter.add(tuple(alive), yearly, own)
     for group, (priced, *real) in zip(groups, sorters, strict=True):
         tally = totals.tallies[group.product]
         net = priced.collect(tally)

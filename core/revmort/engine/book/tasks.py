@@ -73,14 +73,8 @@ def on_kept_paths(job: Job, contracts: dict[str, Contract], first: Totals, weigh
     draws = with_weight(first.worst, weights)
     if draws is None:
         return None
-    task = Task(contracts, job.combination.blocks, weights, draws=draws)
-    return sum_of(run(functools.partial(_on_half_the_loans, job, task), [0, 1]))
-
-
-def _on_half_the_loans(job: Job, task: Task, half: int) -> Array:
-    """Those of every other cohort."""
-    groups = [group.rows(group.loans["cohort"].to_numpy() % 2 == half) for group in job.groups]
-    return do_task(attrs.evolve(job, groups=[group for group in groups if len(group.loans)]), task).by_loan("epv")
+    halves = [Task(contracts, job.combination.blocks, weights, draws=draws, cohorts=slice(h, None, 2)) for h in (0, 1)]
+    return sum_of(totals.by_loan("epv") for totals in run(functools.partial(do_task, job), halves))
 
 
 def _add_one_by_one(job: Job, task: Task, groups: list[Group], totals: Totals) -> None:
@@ -105,7 +99,9 @@ def _add_loan(combination: Combination, contract: Contract, position: int, task:
         if task.weights is None:
             legs = combination.legs(contract, block, delay)
             tally.add_values(legs, position, rows)
-            tally.add_run_off(legs)
+            if not task.values_only:
+                tally.add_extras(legs, rows)
+                tally.add_run_off(legs)
         elif task.weights[rows].any():
             losses = combination.legs(contract, block, delay).value("loss")
             tally.by_loan["epv"][position] -= losses @ task.weights[rows]

@@ -52,6 +52,10 @@ class Task:
     dated: bool = False
     #: The paths that carry weight, if they need not be simulated.
     draws: Draws | None = None
+    #: Loans that are valued one by one may leave out all but their present values.
+    values_only: bool = False
+    #: Which of the sorted loans' cohorts to value.
+    cohorts: slice = attrs.field(factory=lambda: slice(None))
 
 
 class Spread:

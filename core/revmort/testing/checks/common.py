@@ -5,9 +5,9 @@ import inspect
 import attrs
 import numpy as np
 
+from revmort.support.entries import GRID_KINDS, KINDS
 from revmort.support.errors import RevmortError
 from revmort.support.hashing import fingerprint
-from revmort.support.registry import GRID_KINDS, KINDS
 from revmort.testing.checks.listing import COUPLE, checks, require
 from revmort.testing.samples import sample_history, sample_population
 from revmort.testing.subjects import Subject

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from revmort.model.borrower import Borrower, Life
+from revmort.support.entries import KINDS
 from revmort.support.errors import RevmortError
-from revmort.support.registry import KINDS
 from revmort.testing.subjects import Subject
 
 Check = Callable[[Subject], None]

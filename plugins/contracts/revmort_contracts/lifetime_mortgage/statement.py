@@ -54,9 +54,11 @@ class Statement:
     def draws(self) -> Array:
         if not np.any(self.opening.undrawn):
             return np.zeros((1, self.grid.steps))
-        anniversary = np.diff(self.policy_year, prepend=self.policy_year[:, :1])
-        left = np.cumprod(1 - anniversary * self.by_year(self.terms.drawdown), axis=1)
-        return self.opening.undrawn * -np.diff(left, prepend=1)
+        anniversary = np.zeros(self.policy_year.shape, bool)
+        anniversary[:, 1:] = self.policy_year[:, 1:] > self.policy_year[:, :-1]
+        share = np.where(anniversary, self.by_year(self.terms.drawdown), 0.0)
+        share[:, 1:] *= np.cumprod(1 - share[:, :-1], axis=1)
+        return self.opening.undrawn * share
 
     @property
     def advances(self) -> Array:

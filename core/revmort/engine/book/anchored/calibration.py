@@ -28,7 +28,7 @@ def calibrated(
 
     The loans on which it is tried are not those that the anchors were fitted to.
     """
-    sample, task = sample_of(groups), Task(contracts, _trial_block(combination))
+    sample, task = sample_of(groups), Task(contracts, _trial_block(combination), values_only=True)
     exactly = attrs.evolve(job, groups=sample).loan_by_loan(sample)
     exact = None
     # Without risk of the single house the put has a kink, which needs closer nodes.

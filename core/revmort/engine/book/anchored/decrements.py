@@ -11,7 +11,7 @@ from revmort.support.lanes import WIDTH, Lanes, if_above, lesser, load, same, st
 #: A greater hazard in one step leaves no one, to within 1e-13.
 _CERTAIN = 30.0
 #: Loans whose chances are written out together, which is far kinder to the memory than one at a time.
-_FEW = 4
+_FEW = 8
 
 
 class Lives(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from revmort.engine.book.anchored import decrements, kernels
+from revmort.engine.book.draws import on_rows
 from revmort.engine.book.groups import borrower_of
 from revmort.engine.combination import Combination
 from revmort.engine.exits import Exits
@@ -99,7 +100,7 @@ class Mortality:
             self._lapses[:, c] = hazard
         if not (table.min() >= 0 and self._lapses.min(initial=0) >= 0):
             raise PluginError(f"plugin '{self.model.name}': it returned NaN or negative hazards.")
-        self._tabulated = [decrements.tabulated(own, self.grid.dt) for own in table]
+        self._yearly = table
 
     def _lives(self, age: pd.Series, sex: pd.Series) -> decrements.Lives:
         ages, cohort = age.to_numpy(float), np.full(len(age), -1)
@@ -108,11 +109,11 @@ class Mortality:
         last = np.ceil(np.round((self.grid.max_age - ages) * self.grid.steps_per_year, 9)).astype(np.int64)
         return decrements.Lives(cohort, ages % 1, last)
 
-    def chances(self, loans: pd.DataFrame, steps: int) -> Chances:
-        eights = [arrays for _, arrays in self.in_eights(loans, steps)]
+    def chances(self, loans: pd.DataFrame, steps: int, precision: type = np.float64) -> Chances:
+        eights = [arrays for _, arrays in self.in_eights(loans, steps, precision)]
         return Chances(eights[0] if len(eights) == 1 else np.concatenate(eights, axis=-1), self.causes)
 
-    def in_eights(self, loans: pd.DataFrame, steps: int) -> Iterator[tuple[slice, Array]]:
+    def in_eights(self, loans: pd.DataFrame, steps: int, precision: type = np.float64) -> Iterator[tuple[slice, Array]]:
         """Each eight paths, and the arrays of `Chances` on them."""
         special = np.arange(len(loans))
         if not self.model.own_exits:
@@ -125,11 +126,13 @@ class Mortality:
         for i, row in enumerate(loans.iloc[special].to_dict("records") if len(special) else ()):
             self._ask_the_model(row, asked[:, :, i])
         for start in range(0, self.width, WIDTH):
-            paths, arrays = slice(start, start + WIDTH), np.empty((1 + len(self.causes), steps, len(loans), WIDTH))
+            paths = slice(start, start + WIDTH)
+            arrays: Array = np.empty((1 + len(self.causes), steps, len(loans), WIDTH), precision)
             if not self.model.own_exits:
-                hazards = self._tabulated[start // WIDTH]
+                hazards = decrements.tabulated(self._yearly[start // WIDTH], self.grid.dt)
                 decrements.fill_chances(hazards, first, second, kept, lapsing, self.grid.dt, arrays)
-            arrays[:, :, special] = asked[..., paths]
+            if len(special):
+                arrays[:, :, special] = asked[..., paths]
             yield paths, arrays
 
     def _ask_the_model(self, row: Mapping, chances: Array) -> None:
@@ -170,11 +173,13 @@ class Anchors:
     def chosen(cls, combination: Combination, loans: pd.DataFrame, count: int) -> "Anchors":
         sample = _telling_loans(loans, 16 + 2 * count)
         hazards, steps = hazards_on(combination, cohorts_in(loans), 0), combination.grid.steps
-        mortality = Mortality(combination, hazards)
-        exits = mortality.chances(sample, steps).arrays[..., : mortality.paths]
-        paths = _least_alike(exits[0, :: 2 * combination.grid.steps_per_year].reshape(-1, mortality.paths), count)
-        on_anchors = {cohort: hazard[paths] if len(hazard) > 1 else hazard for cohort, hazard in hazards.items()}
-        return cls(Mortality(combination, on_anchors), sample, _inverse(exits[..., paths]))
+        mortality = Mortality(combination, {cohort: hazards[cohort] for cohort in cohorts_in(sample)})
+        two_years = 2 * combination.grid.steps_per_year
+        eights = mortality.in_eights(sample, steps)
+        in_force = np.hstack([exits[0, ::two_years].copy().reshape(-1, WIDTH) for _, exits in eights])
+        paths = _least_alike(in_force[:, : mortality.paths], count)
+        on_anchors = Mortality(combination, on_rows(hazards, paths))
+        return cls(on_anchors, sample, _inverse(on_anchors.chances(sample, steps).arrays[..., : len(paths)]))
 
     def mixes(self, combination: Combination, block: int) -> Array:
         """Each path's weights on the anchors: (steps, paths, anchors)."""

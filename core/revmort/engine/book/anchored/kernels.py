@@ -9,7 +9,7 @@ import numpy as np
 from revmort.engine.book.puts import cubic
 from revmort.model.grid import Array
 from revmort.support.compiling import compiled
-from revmort.support.lanes import WIDTH, load, same, store, total
+from revmort.support.lanes import WIDTH, Lanes, load, same, store, total
 
 
 def fixed(amounts: Array) -> Array:
@@ -49,36 +49,72 @@ def spread(position: Array, amounts: Array, chances: Array, table: Array) -> Non
 
 
 @compiled
+def _fill_weights(position: Array, t: int, nodes: np.ndarray, weights: Array) -> None:
+    """The first of the four nodes around each row's position in step t, and their weights (4, rows).
+
+    In a loop of their own they are worked out for several rows at once.
+    """
+    for i in range(len(nodes)):
+        weights[0, i] = position[i, t]
+    for i in range(len(nodes)):
+        node = np.int32(weights[0, i])
+        nodes[i] = node - 1
+        weights[0, i], weights[1, i], weights[2, i], weights[3, i] = cubic(weights[0, i] - node)
+
+
+@compiled
 def add_read(position: Array, amounts: Array, chances: Array, table: Array, sums: Array) -> None:
     """sums[step, row] += amount x the table at each position, summed over anchors. One row of sums takes all steps."""
     steps, rows, anchors = chances.shape
     own, by_step = len(amounts) > 1, len(sums) > 1
-    for a in range(0, anchors, WIDTH):
-        for t in range(steps):
+    nodes, w, own_table = np.empty(rows, np.uint32), np.empty((4, rows)), np.empty((table.shape[1], WIDTH))
+    for t in range(steps):
+        _fill_weights(position, t, nodes, w)
+        for a in range(0, anchors, WIDTH):
+            for node in range(len(own_table)):
+                store(own_table, (node, 0), load(table, (t, node, a)))
             for i in range(rows):
-                node = int(position[i, t])
-                w0, w1, w2, w3 = cubic(np.float64(position[i, t]) - node)
-                below = w0 * load(table, (t, node - 1, a)) + w1 * load(table, (t, node, a))
-                above = w2 * load(table, (t, node + 1, a)) + w3 * load(table, (t, node + 2, a))
+                node = nodes[i]
+                below = w[0, i] * load(own_table, (node, 0)) + w[1, i] * load(own_table, (node + 1, 0))
+                above = w[2, i] * load(own_table, (node + 2, 0)) + w[3, i] * load(own_table, (node + 3, 0))
                 value = total((below + above) * load(chances, (t, i, a)))
                 sums[np.uint64(t * by_step), i] += amounts[np.uint64(i * own), t] * value
 
 
 @compiled
+def _eight_anchors(prices: Array, t: int, a: int) -> tuple[Lanes, ...]:
+    """prices[t, a : a + 8], which the processor can then hold on to."""
+    return (
+        load(prices, (t, a, 0)),
+        load(prices, (t, a + 1, 0)),
+        load(prices, (t, a + 2, 0)),
+        load(prices, (t, a + 3, 0)),
+        load(prices, (t, a + 4, 0)),
+        load(prices, (t, a + 5, 0)),
+        load(prices, (t, a + 6, 0)),
+        load(prices, (t, a + 7, 0)),
+    )
+
+
+@compiled
 def add_prices(amounts: Array, chances: Array, prices: Array, tail: Array, sums: Array, tail_sums: Array) -> None:
-    """Add each row's value at prices[step, anchor, batch] to sums[row, batch], and likewise at tail[step, anchor]."""
+    """Add each row's value at prices[step, anchor, batch] to sums[row, batch].
+
+    Its value at tail[step, anchor] is spread over the lanes of tail_sums[row].
+    """
     steps, rows, anchors = chances.shape
     own = len(amounts) > 1
     for first in range(0, anchors, WIDTH):
         for t in range(steps):
+            by_anchor, in_tail = _eight_anchors(prices, t, first), load(tail, (t, first))
             for i in range(rows):
                 amount, value = amounts[np.uint64(i * own), t], same(0.0)
                 if amount == 0:
                     continue
                 for a in range(WIDTH):
-                    value = value + chances[t, i, np.uint64(first + a)] * load(prices, (t, first + a, 0))
+                    value = value + chances[t, i, np.uint64(first + a)] * by_anchor[a]
                 store(sums, (i, 0), load(sums, (i, 0)) + amount * value)
-                tail_sums[i] += amount * total(load(chances, (t, i, first)) * load(tail, (t, first)))
+                store(tail_sums, (i, 0), load(tail_sums, (i, 0)) + amount * (load(chances, (t, i, first)) * in_tail))
 
 
 @compiled

@@ -11,15 +11,16 @@ from revmort.engine.book.anchored import kernels
 from revmort.engine.book.anchored.exits import Chances
 from revmort.engine.book.anchored.ledgers import Basis, Ledger
 from revmort.engine.book.anchored.plan import Plan
+from revmort.engine.book.groups import Group
 from revmort.engine.book.totals import Spread
 from revmort.engine.tally import loan_columns
 from revmort.interfaces.ledger import Claim, Scheduled
 from revmort.model.grid import Array
 from revmort.support.errors import PluginError
-from revmort.support.lanes import WIDTH
+from revmort.support.lanes import WIDTH, zeros
 
 #: Loans in a task, and loans x anchors in each piece of it.
-_TASK_LOANS, _CHUNK = 8192, 6000
+_TASK_LOANS, _CHUNK = 8192, 10_000
 #: The names under which a book's stocks are summed. No leg has a space in its name.
 LOANS, BALANCE = "the loans", "the balance"
 
@@ -50,12 +51,20 @@ def _youngest(loans: pd.DataFrame) -> Array:
 
 @attrs.frozen(eq=False)
 class _Chunk:
-    """A few hundred loans' schedules, and their chances on the anchors."""
+    """About a thousand loans' schedules, and their chances on the anchors."""
 
     plan: Plan
     region: str
     ledger: Ledger
     chances: Chances
+
+    @classmethod
+    def of(cls, plan: Plan, part: Part, group: Group) -> "_Chunk":
+        grid = attrs.evolve(plan.grid, steps=plan.grid.steps_from(_youngest(group.loans)[0]))
+        ledger = plan.ledger(part.group, group, plan.two_paths, grid)
+        # Single precision halves the memory that is read, and errs far less than the anchors do. Sums are in double.
+        chances = plan.blocks.anchors.mortality.chances(ledger.loans, grid.steps, np.float32)
+        return cls(plan, part.region, ledger, chances)
 
     def legs(self, *more: tuple[str, Scheduled, bool]) -> Iterator[tuple[str, Basis, Array, Array]]:
         """Each piece that pays anything: its leg, its basis, its amounts and its chances."""
@@ -84,14 +93,10 @@ class _Chunk:
             yield claim, basis._replace(region=self.region), position, debts, chances
 
 
-def _chunks(plan: Plan, part: Part) -> Iterator[_Chunk]:
-    mortality = plan.blocks.anchors.mortality
-    group = plan.groups[part.group].rows(part.rows)
-    youngest, size = _youngest(group.loans), _CHUNK // mortality.width
-    for first in range(0, len(part.rows), size):
-        grid = attrs.evolve(plan.grid, steps=plan.grid.steps_from(youngest[first]))
-        ledger = plan.ledger(part.group, group.rows(slice(first, first + size)), plan.two_paths, grid)
-        yield _Chunk(plan, part.region, ledger, mortality.chances(ledger.loans, grid.steps))
+def _pieces(plan: Plan, part: Part) -> Iterator[Group]:
+    """The loans of each of a part's chunks."""
+    count = -(-len(part.rows) * plan.blocks.anchors.mortality.width // _CHUNK)
+    return (plan.groups[part.group].rows(rows) for rows in np.array_split(part.rows, count))
 
 
 @attrs.define(eq=False)
@@ -116,27 +121,30 @@ def add_into(sums: dict, others: dict) -> None:
 
 def _zeroed(sums: dict, key: object, *shape: int) -> Array:
     if key not in sums:
-        sums[key] = np.zeros(shape)
+        sums[key] = zeros(*shape)
     return sums[key]
 
 
 def sum_owed(plan: Plan, part: Part) -> Owed:
-    owed, steps, anchors = Owed(), plan.grid.steps, plan.blocks.anchors.mortality.width
-    for chunk in _chunks(plan, part):
-        ledger, given = chunk.ledger, chunk.ledger.given
-        for name, basis, amounts, chances in chunk.legs(
-            (LOANS, Scheduled(1.0), False), (BALANCE, given.balance, False)
-        ):
-            kernels.add_weighted(amounts, chances, _zeroed(owed.legs, (name, basis), steps, anchors))
-        for claim, basis, position, debts, chances in chunk.claims(guaranteed_only=False):
-            shape = (steps, plan.nodes[basis._replace(region=None)].count, anchors)
-            kernels.spread(position, kernels.fixed(np.ones((1, steps))), chances, _zeroed(owed.counts, basis, *shape))
-            if claim.guaranteed:
-                kernels.spread(position, debts, chances, _zeroed(owed.debts, basis, *shape))
-        payment = np.broadcast_to(given.payment, len(ledger.loans)).sum()
-        premium = (given.premium or 0.0) * ledger.loans["balance"].sum()
-        add_into(owed.totals, {(ledger.product, "payment"): payment, (ledger.product, "premium"): premium})
+    owed = Owed()
+    for group in _pieces(plan, part):
+        _add_chunk(_Chunk.of(plan, part, group), owed)
     return owed
+
+
+def _add_chunk(chunk: _Chunk, owed: Owed) -> None:
+    plan, ledger, given = chunk.plan, chunk.ledger, chunk.ledger.given
+    steps, anchors = plan.grid.steps, plan.blocks.anchors.mortality.width
+    for name, basis, amounts, chances in chunk.legs((LOANS, Scheduled(1.0), False), (BALANCE, given.balance, False)):
+        kernels.add_weighted(amounts, chances, _zeroed(owed.legs, (name, basis), steps, anchors))
+    for claim, basis, position, debts, chances in chunk.claims(guaranteed_only=False):
+        shape = (steps, plan.nodes[basis._replace(region=None)].count, anchors)
+        kernels.spread(position, kernels.fixed(np.ones((1, steps))), chances, _zeroed(owed.counts, basis, *shape))
+        if claim.guaranteed:
+            kernels.spread(position, debts, chances, _zeroed(owed.debts, basis, *shape))
+    payment = np.broadcast_to(given.payment, len(ledger.loans)).sum()
+    premium = (given.premium or 0.0) * ledger.loans["balance"].sum()
+    add_into(owed.totals, {(ledger.product, "payment"): payment, (ledger.product, "premium"): premium})
 
 
 @attrs.define(eq=False)
@@ -169,7 +177,7 @@ def value_each(plan: Plan, prices: PriceList, part: Part) -> dict[str, Array]:
         {basis: _side_by_side([batch.legs[basis] for batch in batches]) for basis in first.legs},
         {b: _side_by_side([batch.claims[b] for batch in batches]) for b in first.claims if b.region == part.region},
     )
-    chunks = [_value_chunk(chunk, prices, in_batches) for chunk in _chunks(plan, part)]
+    chunks = [_value_chunk(_Chunk.of(plan, part, group), prices, in_batches) for group in _pieces(plan, part)]
     return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
 
 
@@ -181,11 +189,11 @@ def _value_chunk(chunk: _Chunk, prices: PriceList, in_batches: Prices) -> dict[s
     legs = {name: np.zeros((loans, 2 + batches)) for name in roles.by_leg}
     for name, basis, amounts, chances in chunk.legs():
         if name in wanted:
-            table, sums, tail = in_batches.legs[basis], np.zeros((loans, WIDTH)), np.zeros(loans)
+            table, sums, tail = in_batches.legs[basis], zeros(loans, WIDTH), zeros(loans, WIDTH)
             kernels.add_prices(amounts, chances, table, prices.tail.legs.get(basis, 0 * table[..., 0]), sums, tail)
-            legs[name] += np.column_stack([sums.sum(axis=1), tail, sums[:, :batches]])
+            legs[name] += np.column_stack([sums.sum(axis=1), tail.sum(axis=1), sums[:, :batches]])
     for _, basis, position, debts, chances in chunk.claims(guaranteed_only=True):
-        whole, tail, sums = np.zeros((1, loans)), np.zeros((1, loans)), np.zeros((loans, WIDTH))
+        whole, tail, sums = np.zeros((1, loans)), np.zeros((1, loans)), zeros(loans, WIDTH)
         kernels.add_read(position, debts, chances, prices.claims[basis], whole)
         if basis in prices.tail.claims:
             kernels.add_read(position, debts, chances, prices.tail.claims[basis], tail)

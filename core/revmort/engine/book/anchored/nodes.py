@@ -5,6 +5,7 @@ loan's, ln(debt / house). Both are placed among the same nodes, which are closes
 """
 
 import functools
+import math
 
 import attrs
 import numpy as np
@@ -15,6 +16,10 @@ from revmort.support.compiling import compiled
 
 #: The nodes reach this far each way, in logs.
 _REACH = 12.0
+#: Anything smaller is dropped, because products that underflow are slow on some processors.
+_TRACE = 1e-18
+#: Beyond this many standard deviations, a normal's tail is such a trace.
+_CERTAIN = 8.7
 _ONE, _LN2 = np.float32(1), np.float32(np.log(2))
 _ODD = tuple(np.float32(2 / power) for power in (9, 7, 5, 3, 1))
 
@@ -51,24 +56,42 @@ class Nodes:
         places = np.arange(self.count) - (self.count - 1) / 2
         return self.scale[:, None] * np.sinh(places / self._stretch[:, None])
 
+    def black(self, step: int) -> tuple[Array, Array]:
+        """One step of `under` and of `put`."""
+        return _black(self._levels[step], max(self.deviation[step], 1e-12))
+
     @functools.cached_property
+    def _matrices(self) -> Array:
+        matrices: Array = np.empty((2, len(self.middle), self.count, self.count), np.float32)
+        for step in range(len(self.middle)):
+            matrices[0, step], matrices[1, step] = self.black(step)
+        return matrices
+
+    @property
     def under(self) -> Array:
         """The chance that the debt exceeds the house: (steps, the path's node, the loan's node)."""
-        from scipy.special import ndtr
+        return self._matrices[0]
 
-        deviation = np.maximum(self.deviation, 1e-12)[:, None]
-        levels = self._levels / deviation
-        scores = (deviation / 2 - levels)[:, :, None] + levels[:, None, :]
-        return ndtr(scores, out=scores)
-
-    @functools.cached_property
+    @property
     def put(self) -> Array:
-        """Black's put on a debt of 1. Its second chance is 1 less the first, with the path and the loan swapped."""
-        prices = np.exp(self._levels)
-        house = 1 - self.under.transpose(0, 2, 1).copy()
-        house *= prices[:, :, None]
-        house /= prices[:, None, :]
-        return np.maximum(np.subtract(self.under, house, out=house), 0, out=house)
+        """Black's put on a debt of 1, laid out likewise."""
+        return self._matrices[1]
+
+
+@compiled
+def _black(levels: Array, deviation: float) -> tuple[Array, Array]:
+    """Black's second chance is 1 less the first, with path and loan swapped."""
+    count, prices = len(levels), np.exp(levels)
+    under, put = np.empty((count, count)), np.empty((count, count))
+    for path in range(count):
+        for loan in range(count):
+            d = deviation / 2 + (levels[loan] - levels[path]) / deviation
+            under[path, loan] = math.erfc(-d / math.sqrt(2)) / 2 if abs(d) < _CERTAIN else 1.0 * (d > 0)
+    for path in range(count):
+        for loan in range(count):
+            value = under[path, loan] - (1 - under[loan, path]) * prices[path] / prices[loan]
+            put[path, loan] = value if value > _TRACE else 0.0
+    return under, put
 
 
 @compiled

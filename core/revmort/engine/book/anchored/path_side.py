@@ -6,12 +6,15 @@ import attrs
 import numpy as np
 
 from revmort.engine.book.anchored import kernels
+from revmort.engine.book.anchored.blocks import Paths
 from revmort.engine.book.anchored.ledgers import Basis
 from revmort.engine.book.anchored.loan_side import BALANCE, LOANS, Owed, Prices, add_into
 from revmort.engine.book.anchored.nodes import Nodes
-from revmort.engine.book.anchored.plan import Market, Plan, on_rows
+from revmort.engine.book.anchored.plan import Market, Plan
+from revmort.engine.figures import sum_of
 from revmort.engine.tally import Tally, kept_by_date
 from revmort.model.grid import Array
+from revmort.support.lanes import zeros
 
 Tables = dict[Basis, Array]
 
@@ -24,19 +27,24 @@ class Exposure:
     legs: dict[tuple[str, Basis], Array]
     losses: dict[Basis, Array]
     crossings: dict[Basis, Array]
+    totals: dict[tuple[str, str], Array]
 
     @classmethod
     def of(cls, plan: Plan, owed: Owed) -> "Exposure":
         losses = _through(lambda nodes: nodes.put, plan, owed.debts)
-        return cls(plan, owed.legs, losses, _through(lambda nodes: nodes.under, plan, owed.counts))
+        return cls(plan, owed.legs, losses, _through(lambda nodes: nodes.under, plan, owed.counts), owed.totals)
 
 
 def _through(matrix: Callable[[Nodes], Array], plan: Plan, tables: Tables) -> Tables:
-    """Each table, times a matrix of its nodes. The regions go together, so that the matrix is read once."""
+    """Each table, times a matrix of its nodes. The regions go together, so that the matrix is read once.
+
+    Single precision errs far less than the nodes do, and halves what each block of paths must read.
+    """
     products: Tables = {}
     for shared, nodes in plan.nodes.items():
         if regions := [basis for basis in tables if basis._replace(region=None) == shared]:
-            product = matrix(nodes) @ np.concatenate([tables[basis] for basis in regions], axis=-1)
+            together = np.concatenate([tables[basis] for basis in regions], axis=-1, dtype=np.float32)
+            product = matrix(nodes) @ together
             products |= zip(regions, map(np.ascontiguousarray, np.split(product, len(regions), axis=-1)), strict=True)
     return products
 
@@ -48,15 +56,11 @@ def _nodes(plan: Plan, basis: Basis) -> Nodes:
 class _Block:
     """Some paths of one block. With `weights` by path, prices are weighted and at the short rate."""
 
-    def __init__(self, plan: Plan, block: int, weights: Array | None = None) -> None:
-        self.plan, (self.scenarios, self.mixes) = plan, plan.blocks[block]
-        self.discount = self.scenarios.discount
-        if weights is not None:
-            rows = np.flatnonzero(weights)
-            self.scenarios, self.mixes = on_rows(self.scenarios, rows), np.ascontiguousarray(self.mixes[:, rows])
-            self.discount = self.scenarios.cash_discount
+    def __init__(self, plan: Plan, paths: Paths, weights: Array | None = None) -> None:
+        self.plan, (self.scenarios, self.mixes) = plan, paths
+        self.discount = self.scenarios.discount if weights is None else self.scenarios.cash_discount
         self.steps, self.paths, self.anchors = self.mixes.shape
-        self.weights = 1.0 if weights is None else weights[weights != 0, None]
+        self.weights = 1.0 if weights is None else weights[:, None]
         self.market = Market(plan, self.scenarios)
         self._positions: Tables = {}
         self._worths: Tables = {}
@@ -78,7 +82,7 @@ class _Block:
             kernels.add_weighted(self._by_step(self._worth(basis) * self.market.house(basis)), self.mixes, total)
         for basis, losses in exposure.losses.items():
             if basis not in prices.claims:
-                prices.claims[basis] = np.zeros(losses.shape)
+                prices.claims[basis] = zeros(*losses.shape)
             kernels.spread(self.position(basis), self._worth(basis), self.mixes, prices.claims[basis])
 
     def _worth(self, basis: Basis) -> Array:
@@ -158,12 +162,17 @@ def value_batch(exposure: Exposure, dated: bool, priced: bool, blocks: range) ->
         tally.note_roles(ledger.roles)
     first = 0
     for number in blocks:
-        block = _Block(plan, number)
-        block.add_totals(exposure, batch.tallies, slice(first, first + block.paths))
-        first += block.paths
+        # Prices are asked for once the terms are settled. After that only CVaR needs any paths.
+        paths = plan.blocks.whole(number, keep=not priced)
+        block = _Block(plan, paths)
+        rows = slice(first, first + block.paths)
+        first = rows.stop
+        block.add_totals(exposure, batch.tallies, rows)
         batch.shares.append(block.scenarios.shares)
         if priced:
             block.add_prices(exposure, batch.prices)
+            losses = sum_of(tally.by_path["loss"][rows] for tally in batch.tallies.values())
+            plan.blocks.keep_worst(number, paths, losses)
     return attrs.evolve(batch, prices=_at_the_loans_nodes(plan, batch.prices))
 
 
@@ -171,5 +180,6 @@ def price_tail(exposure: Exposure, weights: dict[int, Array]) -> Prices:
     """The prices at the short rate of some blocks, each with weights on its paths."""
     prices = Prices()
     for number, own in weights.items():
-        _Block(exposure.plan, number, own).add_prices(exposure, prices)
+        rows = np.flatnonzero(own)
+        _Block(exposure.plan, exposure.plan.blocks.part(number, rows), own[rows]).add_prices(exposure, prices)
     return _at_the_loans_nodes(exposure.plan, prices)

@@ -2,50 +2,17 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any
 
 import attrs
 import numpy as np
 
-from revmort.engine.book.anchored.exits import Anchors
+from revmort.engine.book.anchored.blocks import Blocks
 from revmort.engine.book.anchored.ledgers import Basis, Ledger, ledger_of
 from revmort.engine.book.anchored.nodes import Nodes
 from revmort.engine.book.groups import Group
-from revmort.engine.combination import Combination
 from revmort.interfaces.contract import Contract
 from revmort.model.grid import Array, Grid
 from revmort.model.scenarios import Scenarios
-
-#: Bytes of paths kept from one pass to the next. Past it they are simulated again; results do not change.
-MEMORY = 500_000_000
-
-
-class Blocks:
-    """Each block's scenarios and mixes of the anchors."""
-
-    def __init__(self, combination: Combination, anchors: Anchors) -> None:
-        self.combination, self.anchors = combination, anchors
-        self._kept: dict[int, tuple[Scenarios, Array]] = {}
-
-    def __getitem__(self, block: int) -> tuple[Scenarios, Array]:
-        if block in self._kept:
-            return self._kept[block]
-        combination = self.combination
-        scenarios = combination.finished(combination.sampling.scenarios(combination.market, combination.horizon, block))
-        mixes = self.anchors.mixes(combination, block)
-        size = mixes.nbytes + sum(values.nbytes for values in scenarios.series.values())
-        if (block + 1) * size < MEMORY:
-            self._kept[block] = scenarios, mixes
-        return scenarios, mixes
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_kept": {}}
-
-
-def on_rows(scenarios: Scenarios, rows: Any) -> Scenarios:
-    """The same series on some of the paths."""
-    series = {name: values if len(values) == 1 else values[rows] for name, values in scenarios.series.items()}
-    return Scenarios(scenarios.grid, series)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -75,7 +42,7 @@ class Plan:
 
     def with_nodes(self, count: int, known: dict[bytes, Nodes]) -> "Plan":
         """Place each claim's nodes, from the first block. Those in `known` are used again."""
-        market = Market(self, self.blocks[0][0])
+        market = Market(self, self.blocks.whole(0).scenarios)
         regions = sorted({region for group in self.groups for region in group.loans["region"].unique()})[:20]
         nodes: dict[Basis, Nodes] = {}
         for ledger in self.outlines(self.two_paths):

@@ -7,12 +7,13 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from revmort.engine.book.anchored.blocks import Blocks
 from revmort.engine.book.anchored.exits import Anchors, causes_of
 from revmort.engine.book.anchored.ledgers import Basis
 from revmort.engine.book.anchored.loan_side import Owed, PriceList, Prices, add_into, parts_of, sum_owed, value_each
 from revmort.engine.book.anchored.nodes import Nodes
 from revmort.engine.book.anchored.path_side import Batch, Exposure, price_tail, value_batch
-from revmort.engine.book.anchored.plan import Blocks, Plan, on_rows
+from revmort.engine.book.anchored.plan import Plan
 from revmort.engine.book.groups import Group
 from revmort.engine.book.tasks import Runner, split
 from revmort.engine.combination import Combination
@@ -52,13 +53,9 @@ class Anchored:
             return None
         if len(self._known_nodes) > 8:
             self._known_nodes.clear()
-        plan = Plan(self.blocks, groups, contracts, self.causes, on_rows(self.blocks[0][0], slice(2)))
+        plan = Plan(self.blocks, groups, contracts, self.causes, self.blocks.whole(0).on(slice(2)).scenarios)
         plan = plan.with_nodes(self.nodes, self._known_nodes)
-        owed, parts = Owed(), parts_of(plan)
-        for done, part in enumerate(run(functools.partial(sum_owed, plan), parts), 1):
-            progress.report("Summing the loans", done, len(parts))
-            owed.add(part)
-        valued = Valued(Exposure.of(plan, owed), blocks)
+        valued = Valued(_exposure(plan, run), blocks)
         dated, first = next(iter(tallies.values())).dated, 0
         # The spread between these batches gives each loan's standard errors.
         batches = split(blocks, WIDTH)
@@ -71,9 +68,17 @@ class Anchored:
             first += paths
             valued.keep(batch, paths)
         for product in {group.product for group in groups}:
-            tallies[product].extras["payment"] += owed.totals[product, "payment"]
-            tallies[product].premium_on_balances += float(owed.totals[product, "premium"])
+            tallies[product].extras["payment"] += valued.exposure.totals[product, "payment"]
+            tallies[product].premium_on_balances += float(valued.exposure.totals[product, "premium"])
         return valued
+
+
+def _exposure(plan: Plan, run: Runner) -> Exposure:
+    owed, parts = Owed(), parts_of(plan)
+    for done, part in enumerate(run(functools.partial(sum_owed, plan), parts), 1):
+        progress.report("Summing the loans", done, len(parts))
+        owed.add(part)
+    return Exposure.of(plan, owed)
 
 
 def _add_tally(whole: Tally, part: Tally, rows: slice) -> None:
@@ -100,8 +105,7 @@ class Valued:
 
     def keep(self, batch: Batch, paths: int) -> None:
         add_into(self._claims, batch.prices.claims)
-        rounded = {basis: table.astype(np.float32) for basis, table in batch.prices.claims.items()}
-        self._batches.append(Prices(batch.prices.legs, rounded))
+        self._batches.append(batch.prices)
         self._paths.append(paths)
         self.shares += batch.shares
 

@@ -13,6 +13,7 @@ from revmort.model.borrower import Borrower
 from revmort.model.grid import Array, Grid
 from revmort.support.compiling import compiled
 from revmort.support.errors import calling
+from revmort.support.lanes import zeros
 
 #: Once the mean chance that the house is occupied is below this, later steps are left out.
 _NOBODY = 1e-12
@@ -30,8 +31,8 @@ class Homes:
     def __init__(self, model: TerminationModel, hazards: Hazards, grid: Grid, paths: int, last_chance: float) -> None:
         self._last_chance = last_chance
         self._model, self._hazards, self._grid, self._paths = model, hazards, grid, paths
-        self._remaining = np.empty((grid.steps + 1, paths))
-        self._leaving = functools.cache(lambda sets: np.empty((sets, grid.steps, paths)))
+        self._remaining = zeros(grid.steps + 1, paths)
+        self._leaving = functools.cache(lambda sets: zeros(sets, grid.steps, paths))
         self._by_set = functools.lru_cache(maxsize=96)(functools.partial(_decrements, model, hazards, paths))
         self._last: tuple[object, Home] | None = None
 

@@ -9,6 +9,7 @@ from revmort.engine.book.direct import rows
 from revmort.engine.book.direct.black import Black, shortfall
 from revmort.engine.book.direct.functions import exp, in_place
 from revmort.model.grid import Array
+from revmort.support.lanes import zeros
 
 #: What a term does. A loan's terms come in this order, but for each account's growth and additions.
 GROW, ADD, BALANCE, CHARGE, IN_FORCE, ON_EXIT, CLAIM, SAME_CLAIM = range(8)
@@ -83,8 +84,9 @@ class Sums(NamedTuple):
 
 def add_loan(plan: Plan, market: Market, home: Home, lapses: Lapses, sums: Sums) -> None:
     paths = home.remaining.shape[1]
-    held, chances = np.zeros((plan.accounts, paths)), np.zeros((len(home.leaving) + 2, paths))
-    _run(plan, market, home, lapses, sums, held, chances, np.ones((10, paths)))
+    held, chances, spare = zeros(plan.accounts, paths), zeros(len(home.leaving) + 2, paths), zeros(10, paths)
+    spare.fill(1.0)
+    _run(plan, market, home, lapses, sums, held, chances, spare)
 
 
 @in_place

@@ -11,13 +11,14 @@ from revmort.interfaces.accrual import Accrual, Factor, Term
 from revmort.model.grid import Array, Grid
 from revmort.model.scenarios import Scenarios
 from revmort.support.errors import RevmortError, suggest
+from revmort.support.lanes import zeros
 
 
 class Factors:
     """One product's factors on a task's paths, as `table` (slots, steps, paths)."""
 
     def __init__(self, scenarios: Scenarios, steps: int, paths: int) -> None:
-        self.table = np.empty((8, steps, paths))
+        self.table = zeros(8, steps, paths)
         self._scenarios = scenarios
         self._slots: dict[str | int, int] = {}
 
@@ -41,7 +42,8 @@ class Factors:
     def _fill(self, key: str | int, values: Array) -> int:
         slot, steps = self._slots.setdefault(key, len(self._slots)), self.table.shape[1]
         if slot == len(self.table):
-            self.table = np.concatenate([self.table, np.empty_like(self.table)])
+            full, self.table = self.table, zeros(2 * slot, *self.table.shape[1:])
+            self.table[:slot] = full
         known = steps if values.shape[1] == 1 else min(values.shape[1], steps)
         self.table[slot, :known] = values[:, :steps].T
         self.table[slot, known:] = np.nan

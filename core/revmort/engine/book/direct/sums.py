@@ -10,6 +10,7 @@ from revmort.engine.tally import Tally, kept_by_date, loan_columns
 from revmort.interfaces.accrual import Accrual
 from revmort.model.roles import Role, Roles
 from revmort.support.errors import PluginError
+from revmort.support.lanes import zeros
 
 
 class Layout(NamedTuple):
@@ -44,11 +45,11 @@ class LegSums:
         self._columns = {c: sum((named[n] for n in names), np.zeros(rows)) for c, names in loan_columns(roles).items()}
         self.sums = kernel.Sums(
             of_loan=np.zeros(rows),
-            by_path=np.zeros((rows, paths)),
-            at_cash=np.zeros((rows * deflated, paths)),
+            by_path=zeros(rows, paths),
+            at_cash=zeros(rows * deflated, paths),
             by_step=np.zeros((rows, steps)),
             by_date=np.zeros((rows * dated, steps + 1, paths)),
-            crossover=np.zeros(paths),
+            crossover=zeros(paths),
             loans=np.zeros(steps),
             balance=np.zeros(steps),
         )

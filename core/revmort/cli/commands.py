@@ -1,0 +1,52 @@
+"""Click's commands, with help for their arguments, and listed in the order that a user needs them."""
+
+import re
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+
+class _Argument(click.Argument):
+    def __init__(self, *args: Any, about: str, **keys: Any) -> None:
+        super().__init__(*args, **keys)
+        self.about = about
+
+
+class _Whole(click.types.IntParamType):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        """A script may write 10 as 10.0."""
+        value = re.sub(r"\.0+$", "", str(value))
+        return super().convert(value, param, ctx)
+
+
+WHOLE = _Whole()
+
+
+class _Command(click.Command):
+    def format_help_text(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        super().format_help_text(ctx, formatter)
+        if rows := [(each.human_readable_name, each.about) for each in self.params if isinstance(each, _Argument)]:
+            with formatter.section("Arguments"):
+                formatter.write_dl(rows)
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            # What a shell expects of a program that Ctrl+C stops.
+            sys.exit(130)
+
+
+def argument(name: str, help: str, **keys: Any) -> Any:
+    return click.argument(name, cls=_Argument, about=help, **keys)
+
+
+def command(function: Callable[..., Any]) -> click.Command:
+    return click.command(function.__name__.replace("_", "-"), cls=_Command)(function)

@@ -1,0 +1,15 @@
+from .annuities import ReverseAnnuity as ReverseAnnuity
+from .annuities import TermReverseMortgage as TermReverseMortgage
+from .crossover_insurance import CrossoverInsurance as CrossoverInsurance
+from .hecm import Hecm as Hecm
+from .home_reversion import HomeReversion as HomeReversion
+from .ico import Ico as Ico
+from .income_stream import IncomeStream as IncomeStream
+from .lifetime_mortgage import LifetimeMortgage as LifetimeMortgage
+from .line_of_credit import LineOfCredit as LineOfCredit
+from .loan import Loan as Loan
+from .lump_sum import LumpSum as LumpSum
+from .measures import EffectiveValueTest as EffectiveValueTest
+from .measures import Notes as Notes
+from .measures import Spread as Spread
+from .measures import Wang as Wang

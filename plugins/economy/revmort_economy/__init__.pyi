@@ -1,0 +1,16 @@
+from .arma_garch import ArmaGarch as ArmaGarch
+from .curves import SmithWilson as SmithWilson
+from .curves import SpotTable as SpotTable
+from .curves import Svensson as Svensson
+from .curves import Vasicek as Vasicek
+from .deflator import Deflator as Deflator
+from .gbm import Black76 as Black76
+from .gbm import Gbm as Gbm
+from .gbm_on_rates import GbmOnRates as GbmOnRates
+from .given_history import GivenHistory as GivenHistory
+from .hull_white import HullWhite as HullWhite
+from .hybrid import Hybrid as Hybrid
+from .jump_diffusion import JumpDiffusion as JumpDiffusion
+from .scenario_file import ScenarioFile as ScenarioFile
+from .var import Var as Var
+from .varx import Varx as Varx
