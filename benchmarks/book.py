@@ -10,6 +10,7 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from statistics import median
 from typing import NamedTuple
 
 from books import plain_book, real_book
@@ -60,15 +61,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--loans", type=int, default=100_000, help="The size of each book.")
     parser.add_argument("--quick", action="store_true", help="Leave out the book of ten times that size.")
+    parser.add_argument("--repeats", type=int, default=5, help="Turns of the two books, of which the median counts.")
     arguments = parser.parse_args()
     print(machine())
-    plain, real = apart("plain", arguments.loans), apart("real", arguments.loans)
-    print(f"The real book takes {real.seconds / plain.seconds:.1f} times as long as the plain one.")
+    turns = [(apart("plain", arguments.loans), apart("real", arguments.loans)) for _ in range(arguments.repeats)]
+    ratios = sorted(real.seconds / plain.seconds for plain, real in turns)
+    seconds = median(real.seconds for _, real in turns)
+    spread = f"from {ratios[0]:.1f} to {ratios[-1]:.1f}"
+    print(f"The real book takes {seconds:.1f} s: {median(ratios):.1f} times as long as the plain one, {spread}.")
     loop = loop_seconds(arguments.loans)
-    print(f"Loan by loan it would take {loop:,.0f} s: {loop / real.seconds:,.0f} times as long.", flush=True)
+    print(f"Loan by loan it would take {loop:,.0f} s: {loop / seconds:,.0f} times as long.", flush=True)
     if not arguments.quick:
         large = apart("real", 10 * arguments.loans)
-        print(f"Ten times the loans take {large.seconds / real.seconds:.1f} times as long.")
+        print(f"Ten times the loans take {large.seconds / seconds:.1f} times as long.")
 
 
 if __name__ == "__main__":

@@ -19,8 +19,8 @@ from timing import best, machine
 
 import revmort
 
-#: Loans on which the loop is timed. Its time is scaled from them.
-SAMPLE = 40
+#: Loans on which the loop is timed, and from which its time is scaled. They take about as long as the command does.
+SAMPLE = 300
 STUDY = f"""
 start = 2016
 paths = {PATHS}
@@ -67,7 +67,7 @@ def loop_seconds(tape: pd.DataFrame) -> float:
             loss = np.maximum(debt - 0.94 * loan.house_value * index[:, :n], 0)
             by_path += (weight[:, :n] * loss).sum(axis=1)
 
-    return best(loop, 3) * len(tape) / len(sample)
+    return best(loop, 1) * len(tape) / len(sample)
 
 
 def main() -> None:
@@ -81,12 +81,15 @@ def main() -> None:
         Path(folder, "study.toml").write_text(f'sampling = "{options.sampling}"{STUDY}')
         tape.to_csv(Path(folder, "tape.csv"), index=False)
         run_command(folder)
-        seconds, cpu = min(run_command(folder) for _ in range(options.repeats))
-    loop = loop_seconds(tape)
+        # They take turns, so that a change in the machine's speed reaches both.
+        turns = [(run_command(folder), loop_seconds(tape)) for _ in range(options.repeats)]
+    seconds, cpu = min(command for command, _ in turns)
+    loop = min(loop for _, loop in turns)
+    ratios = ", ".join(f"{loop / seconds:.0f}" for (seconds, _), loop in turns)
     print(machine())
     print(
         f"revmort portfolio, {options.loans:,} loans: {seconds:.2f} s ({cpu:.2f} s of CPU); "
-        f"the loop {loop:,.0f} s, {loop / seconds:.0f} times slower"
+        f"the loop {loop:,.0f} s, {loop / seconds:.0f} times slower. Turn by turn: {ratios}"
     )
 
 
