@@ -21,6 +21,10 @@ class _Whole(click.types.IntParamType):
         return super().convert(value, param, ctx)
 
 
+class WholeRange(_Whole, click.IntRange):
+    """A whole number between two bounds."""
+
+
 WHOLE = _Whole()
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from revmort.cli import options
-from revmort.cli.commands import argument, command
+from revmort.cli.commands import WholeRange, argument, command
 from revmort.cli.console import tell, working
 from revmort.cli.options import PATH, changes, load_plugins
 from revmort.support.errors import RevmortError
@@ -17,7 +17,7 @@ from revmort.support.errors import RevmortError
 @argument("study", "A TOML study, or a results.json. Default: the demo's.", type=PATH, required=False)
 @click.option(
     "--port",
-    type=click.IntRange(0, 65535),
+    type=WholeRange(0, 65535),
     default=0,
     show_default=True,
     help="The port on this computer. 0 takes any free one.",

@@ -207,6 +207,7 @@ def test_the_command(cli, file, monkeypatch):
     assert (start.results.study.borrower.age, host, browser) == (75, "127.0.0.1", False) and f"{host}:{port}" in said
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert "Choose another" in cli("explore", file, "--port", taken.getsockname()[1], code=2).err
+        assert "Choose another" in cli("explore", file, "--port", f"{taken.getsockname()[1]}.0", code=2).err
     monkeypatch.setitem(sys.modules, "shiny", None)
     assert cli("explore", code=2).err.startswith("Error: the page needs the `explore` extra")
 
