@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from revmort.data import cells as cell
+from revmort.data.amounts import as_sums, price_warnings
 from revmort.data.records import complete, required
 from revmort.data.source import Reading, Source
 from revmort.data.table import Column, Table
@@ -57,7 +58,7 @@ def read_sales(file: Any = None, **keys: Any) -> pd.DataFrame:
         columns = {
             "house": _ids(table, parts[0]) if len(parts) == 1 else _joined_ids(table, parts, reading),
             "date": table.dates(date, table.stamps(date), source.dates, regular=False),
-            "price": complete(table, price),
+            "price": _prices(table, price, reading),
         }
         if (columns["price"] <= 0).any():
             table.refuse(int(np.argmax(columns["price"] <= 0)), price, "is not a price. Correct it, or remove the row.")
@@ -66,6 +67,7 @@ def read_sales(file: Any = None, **keys: Any) -> pd.DataFrame:
             if column not in used and column.name not in columns:
                 numeric = column.share(cell.is_number) == 1 and not table.try_numbers(column)[1].any()
                 columns[column.name] = table.numbers(column) if numeric else table.texts(column)
+                reading.warnings += price_warnings(table, column) if numeric else []
     return reading.stamp(pd.DataFrame(columns))
 
 
@@ -74,6 +76,13 @@ def address_columns(table: Table) -> list[Column]:
     parts = [column for column in table.columns if column.called(_ADDRESS)]
     whole = len(parts) > 1 or any(part.called(["address", "streetaddress"]) for part in parts)
     return parts if whole and any(part.called(_BUILDING) for part in parts) else []
+
+
+def _prices(table: Table, column: Column, reading: Reading) -> np.ndarray:
+    sums, doubtful = as_sums(table, column)
+    if table.decimal is None:
+        reading.warnings += [amount.warning(column) for amount in doubtful[:1]]
+    return complete(sums, column)
 
 
 def _ids(table: Table, column: Column) -> np.ndarray:

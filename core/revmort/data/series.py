@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from revmort.data import cells as cell
+from revmort.data.amounts import price_warnings
 from revmort.data.dates import frequency_of
 from revmort.data.flags import unflagged, without_flags
 from revmort.data.periods import combine, date_columns, lengthen, repeats_the_date, without_annual_averages
@@ -180,6 +181,7 @@ class Dated:
         if flags:
             reading.notes.append(f"The flags after figures of '{column.name}' were set aside: {listing(flags)}.")
         values = self.table.numbers(column)
+        reading.warnings += price_warnings(self.table, column)
         if not self.table.has_percent(column) and (source.unit or self.in_percent(column)) not in ("decimal", False):
             values = values / 100
         held = np.isfinite(values)

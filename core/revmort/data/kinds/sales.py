@@ -21,4 +21,6 @@ def advise(table: Table, keys: dict[str, Any], facts: dict[str, str]) -> str:
     sales = read_sales(**keys)
     facts["range"] = f"{sales['date'].min():%Y-%m-%d} to {sales['date'].max():%Y-%m-%d}"
     facts["houses"] = f"{sales['house'].nunique():,}, of which {(sales['house'].value_counts() > 1).sum():,} sold again"
+    if warnings := sales.attrs["origin"]["warnings"]:
+        facts["notes"] = " ".join(warnings)
     return f'[economy.houses]\nmodel = "varx"\nbase = "LABEL"\nhybrid = {{ sales = {toml(keys)} }}'

@@ -3,14 +3,13 @@
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-import attrs
 import numpy as np
 import pandas as pd
 
 from revmort.data import cells as cell
+from revmort.data.amounts import OpenAmount, as_sums
 from revmort.data.regular import plain_numbers
 from revmort.data.table import Column, Table
-from revmort.data.tape.amounts import OpenAmount, decimal_if_thousands, open_amounts
 from revmort.data.tape.days import Days, read_days
 from revmort.data.tape.keys import TapeSource
 from revmort.data.tape.mapping import Found, heading_of
@@ -90,14 +89,10 @@ class Fields:
         return self._numbers[column]
 
     def _interpreted(self, column: Column) -> tuple[np.ndarray, np.ndarray]:
-        """Other columns show a file's decimal mark, but a sum of money may be written in a way of its own."""
-        amounts = open_amounts(column) if column.cells.dtype == object else []
-        if self.table.decimal is None and (decimal := decimal_if_thousands(column, amounts)):
-            return attrs.evolve(self.table, decimal=decimal).try_numbers(column)
-        if amounts:
-            mark = self.table.decimal_mark(column)
-            self._doubt(column, [amount for amount in amounts if amount.mark == mark])
-        return self.table.try_numbers(column)
+        table, doubtful = as_sums(self.table, column)
+        if doubtful:
+            self._doubt(column, doubtful)
+        return table.try_numbers(column)
 
     def _doubt(self, column: Column, amounts: list[OpenAmount]) -> None:
         """Of amounts that are read as having three decimals. Those with a currency need `decimal` to confirm it."""
@@ -111,11 +106,7 @@ class Fields:
             self._warn_of_first(column, [amount for amount in amounts if not amount.currency])
 
     def _warn_of_first(self, column: Column, amounts: list[OpenAmount]) -> None:
-        for text, mark, _ in amounts[:1]:
-            self.warnings.append(
-                f"In the column '{column.name}', '{text}' is read as {cell.to_number(text, mark):g}. "
-                "If its mark separates thousands, save the column without separators."
-            )
+        self.warnings += [amount.warning(column) for amount in amounts[:1]]
 
     def numbers(self, key: str, wanted: Any = True) -> np.ndarray:
         """NaN where empty. Only the `wanted` rows are checked."""
