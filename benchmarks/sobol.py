@@ -3,6 +3,8 @@
 import argparse
 import time
 import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from timing import machine
@@ -23,22 +25,29 @@ CASES = {
 }
 
 
-def measure(study: revmort.Study, seeds: int) -> tuple[float, float, float]:
-    """The mean NNEG, its root mean square standard error, and the least CPU time of a run."""
-    rows = []
-    for seed in range(1, seeds + 1):
-        seeded = study.set({"seed": seed})
-        start = time.process_time()
-        row = revmort.run(seeded).table.iloc[0]
-        rows.append((row["nneg"], row["nneg_se"], time.process_time() - start))
-    values, errors, times = np.array(rows).T
-    return values.mean(), np.sqrt(np.mean(errors**2)), times.min()
+class Run(NamedTuple):
+    nneg: float
+    error: float
+    seconds: float
+
+
+def run(study: revmort.Study, sampling: str, seed: int) -> Run:
+    seeded = study.set({"sampling": sampling, "seed": seed})
+    start = time.process_time()
+    row = revmort.run(seeded).table.iloc[0]
+    return Run(row["nneg"], row["nneg_se"], time.process_time() - start)
+
+
+def typical(runs: Sequence[Run]) -> Run:
+    """The mean NNEG, its root mean square standard error, and the median CPU time."""
+    values, errors, times = np.array(runs).T
+    return Run(values.mean(), np.sqrt(np.mean(errors**2)), float(np.median(times)))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--paths", type=int, default=8192, help="paths in a run (default: %(default)s)")
-    parser.add_argument("--seeds", type=int, default=5, help="runs of each kind (default: %(default)s)")
+    parser.add_argument("--seeds", type=int, default=25, help="runs of each kind (default: %(default)s)")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     alone = {"paths": arguments.paths, "mortality": {"lc": {"model": "lee-carter"}}}
@@ -46,12 +55,14 @@ def main() -> None:
     print(machine())
     for name, (economy, loan) in CASES.items():
         study = revmort.Study.load("bundled:starter.toml", alone | {"economy": {"e": economy}, "contract": {"c": loan}})
-        plain, plain_se, plain_time = measure(study.set({"sampling": "plain"}), arguments.seeds)
-        sobol, sobol_se, sobol_time = measure(study.set({"sampling": "sobol"}), arguments.seeds)
+        # They take turns, so that a change in the machine's speed reaches both.
+        turns = [(run(study, "plain", seed), run(study, "sobol", seed)) for seed in range(1, arguments.seeds + 1)]
+        plain, sobol = (typical(runs) for runs in zip(*turns, strict=True))
         print(
-            f"{name}: plain {plain:,.0f} ± {plain_se:,.1f} in {plain_time:.2f} s; "
-            f"sobol {sobol:,.0f} ± {sobol_se:,.1f} in {sobol_time:.2f} s; "
-            f"variance {(plain_se / sobol_se) ** 2:,.0f} times smaller, time {sobol_time / plain_time:.2f} times"
+            f"{name}: plain {plain.nneg:,.0f} ± {plain.error:,.1f} in {plain.seconds:.2f} s; "
+            f"sobol {sobol.nneg:,.0f} ± {sobol.error:,.1f} in {sobol.seconds:.2f} s; "
+            f"variance {(plain.error / sobol.error) ** 2:,.0f} times smaller, "
+            f"time {sobol.seconds / plain.seconds:.2f} times"
         )
 
 
