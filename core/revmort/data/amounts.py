@@ -19,13 +19,6 @@ class OpenAmount(NamedTuple):
     mark: str
     currency: bool
 
-    def warning(self, column: Column, fix: str = "save the column without separators") -> str:
-        """For when it is read as having three decimals."""
-        read = cell.to_number(self.text, self.mark)
-        return (
-            f"In the column '{column.name}', '{self.text}' is read as {read:g}. If its mark separates thousands, {fix}."
-        )
-
 
 def open_amounts(column: Column) -> list[OpenAmount]:
     """Those of this column. There are none if a cell such as 97289.071 shows that it has third decimals."""
@@ -69,12 +62,25 @@ def as_sums(table: Table, column: Column) -> tuple[Table, list[OpenAmount]]:
     return table, _read_as_decimals(table, column, amounts)
 
 
+def warning_of_first(
+    column: Column, amounts: list[OpenAmount], fix: str = "save the column without separators"
+) -> list[str]:
+    """One warning, if there are any of these amounts that are read as having three decimals."""
+    if not amounts:
+        return []
+    text, mark, _ = amounts[0]
+    read = cell.to_number(text, mark)
+    return [f"In the column '{column.name}', '{text}' is read as {read:g}. If its mark separates thousands, {fix}."]
+
+
 def price_warnings(table: Table, column: Column) -> list[str]:
     """For a column that may hold either sums or prices such as $1.459, and so keeps the file's decimal mark."""
     if table.decimal is not None:
         return []
     priced = [amount for amount in open_amounts(column) if amount.currency]
-    for amount in _read_as_decimals(table, column, priced):
-        other = "." if amount.mark == "," else ","
-        return [amount.warning(column, f'set decimal = "{other}"; if not, set decimal = "{amount.mark}"')]
-    return []
+    doubtful = _read_as_decimals(table, column, priced)
+    if not doubtful:
+        return []
+    mark = doubtful[0].mark
+    other = "." if mark == "," else ","
+    return warning_of_first(column, doubtful, f'set decimal = "{other}"; if not, set decimal = "{mark}"')

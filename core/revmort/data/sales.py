@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from revmort.data import cells as cell
-from revmort.data.amounts import as_sums, price_warnings
+from revmort.data.amounts import as_sums, price_warnings, warning_of_first
 from revmort.data.records import complete, required
 from revmort.data.source import Reading, Source
 from revmort.data.table import Column, Table
@@ -67,7 +67,8 @@ def read_sales(file: Any = None, **keys: Any) -> pd.DataFrame:
             if column not in used and column.name not in columns:
                 numeric = column.share(cell.is_number) == 1 and not table.try_numbers(column)[1].any()
                 columns[column.name] = table.numbers(column) if numeric else table.texts(column)
-                reading.warnings += price_warnings(table, column) if numeric else []
+                if numeric:
+                    reading.warnings += price_warnings(table, column)
     return reading.stamp(pd.DataFrame(columns))
 
 
@@ -81,7 +82,7 @@ def address_columns(table: Table) -> list[Column]:
 def _prices(table: Table, column: Column, reading: Reading) -> np.ndarray:
     sums, doubtful = as_sums(table, column)
     if table.decimal is None:
-        reading.warnings += [amount.warning(column) for amount in doubtful[:1]]
+        reading.warnings += warning_of_first(column, doubtful)
     return complete(sums, column)
 
 

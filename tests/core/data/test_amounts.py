@@ -50,6 +50,13 @@ def test_inspect_shows_the_warning_of_a_sale_price(tmp_path, cli):
     assert "'147,853' is read as 147.853" in cli("inspect", tmp_path / "sales.csv").out
 
 
+def test_inspect_keeps_its_notes_beside_that_warning(tmp_path):
+    file = tmp_path / "sales.csv"
+    file.write_text(sales("147,853", "950", "80,5") + "B;2009-07-21;950;80\nTotal;;1000;\n")
+    notes = revmort.inspect(file).facts["notes"]
+    assert "Row 5 is a total" in notes and "'147,853' is read as 147.853" in notes
+
+
 def test_another_sum_in_a_file_of_sales_is_warned_of(tmp_path):
     text = "id;date;price;area;tax\nA;2001-03-20;90000;80,5;£1,250\nA;2009-07-21;95000;80;£900\n"
     assert "'£1,250' is read as 1.25" in read(revmort.read_sales, tmp_path, text)[1]

@@ -213,6 +213,13 @@ def test_a_sum_with_a_currency_keeps_its_thousands_whatever_other_columns_do(tmp
     assert loans["age"].tolist() == [70.5, 72]
 
 
+@pytest.mark.parametrize("other", ["£500", "£ 500"])
+def test_pounds_keep_their_thousands_beside_decimal_commas(tmp_path, other):
+    loans = revmort.read_tape(with_balances(tmp_path, "70,5", "£147,853", other))
+    assert loans["balance"].tolist() == [147_853, 500]
+    assert loans["age"].tolist() == [70.5, 72]
+
+
 @pytest.mark.parametrize("swapped", [False, True])
 @pytest.mark.parametrize(
     ("age", "odd", "usual"),

@@ -16,6 +16,12 @@ def doubt(facts: dict[str, str], sentence: str) -> None:
     facts["unsure"] = f"{facts.get('unsure', '')} {sentence}".strip()
 
 
+def add_notes(facts: dict[str, str], origin: dict[str, Any]) -> None:
+    """Show what the reader said of the file."""
+    if said := origin["notes"] + origin["warnings"]:
+        facts["notes"] = " ".join(said)
+
+
 def toml(value: Any) -> str:
     if isinstance(value, dict):
         pairs = (f"{k if k.isidentifier() and k.isascii() else toml(k)} = {toml(v)}" for k, v in value.items())

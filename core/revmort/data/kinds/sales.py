@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from revmort.data.kinds.advice import doubt, has, toml
+from revmort.data.kinds.advice import add_notes, doubt, has, toml
 from revmort.data.sales import HOUSES, PRICES, address_columns, read_sales
 from revmort.data.table import Table
 
@@ -21,6 +21,5 @@ def advise(table: Table, keys: dict[str, Any], facts: dict[str, str]) -> str:
     sales = read_sales(**keys)
     facts["range"] = f"{sales['date'].min():%Y-%m-%d} to {sales['date'].max():%Y-%m-%d}"
     facts["houses"] = f"{sales['house'].nunique():,}, of which {(sales['house'].value_counts() > 1).sum():,} sold again"
-    if warnings := sales.attrs["origin"]["warnings"]:
-        facts["notes"] = " ".join(warnings)
+    add_notes(facts, sales.attrs["origin"])
     return f'[economy.houses]\nmodel = "varx"\nbase = "LABEL"\nhybrid = {{ sales = {toml(keys)} }}'

@@ -8,7 +8,7 @@ import pandas as pd
 
 from revmort.data import cells as cell
 from revmort.data.dates import frequency_of, to_stamp
-from revmort.data.kinds.advice import doubt, toml
+from revmort.data.kinds.advice import add_notes, doubt, toml
 from revmort.data.periods import lengthen
 from revmort.data.seasons import seasonal_swing
 from revmort.data.series import VALUES, Dated, SeriesSource, read_series
@@ -91,9 +91,7 @@ def _is_whole(label: str, first: str) -> bool:
 def _describe(series: pd.Series, facts: dict[str, str]) -> None:
     facts |= {"range": f"{series.index[0]:%Y-%m-%d} to {series.index[-1]:%Y-%m-%d}", "gaps": "none"}
     facts["series shown"] = f"{series.name}: from {series.iloc[0]:g} to {series.iloc[-1]:g}"
-    origin = series.attrs["origin"]
-    if said := origin["notes"] + origin["warnings"]:
-        facts["notes"] = " ".join(said)
+    add_notes(facts, series.attrs["origin"])
 
 
 def _seasonal_swing(series: pd.Series) -> float | None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from revmort.data import cells as cell
-from revmort.data.amounts import OpenAmount, as_sums
+from revmort.data.amounts import OpenAmount, as_sums, warning_of_first
 from revmort.data.regular import plain_numbers
 from revmort.data.table import Column, Table
 from revmort.data.tape.days import Days, read_days
@@ -98,15 +98,12 @@ class Fields:
         """Of amounts that are read as having three decimals. Those with a currency need `decimal` to confirm it."""
         priced = [amount for amount in amounts if amount.currency]
         if self.table.decimal is not None:
-            self._warn_of_first(column, priced)
+            self.warnings += warning_of_first(column, priced)
             return
         problem = "'{}' may have thousands or three decimals. Write it as the rest of its column, or set decimal"
         self.flag(pd.Index(column.cells).isin([amount.text for amount in priced]), problem, column.cells)
         if any(self.found.get(key) is column for key in _AMOUNTS):
-            self._warn_of_first(column, [amount for amount in amounts if not amount.currency])
-
-    def _warn_of_first(self, column: Column, amounts: list[OpenAmount]) -> None:
-        self.warnings += [amount.warning(column) for amount in amounts[:1]]
+            self.warnings += warning_of_first(column, [amount for amount in amounts if not amount.currency])
 
     def numbers(self, key: str, wanted: Any = True) -> np.ndarray:
         """NaN where empty. Only the `wanted` rows are checked."""
