@@ -26,10 +26,7 @@ from revmort.cli.options import PATH, changes, check_folder, load_plugins, pairs
 )
 @options.workers
 @click.option("--skip-bad-rows", is_flag=True, help="Leave the tapes' bad rows out.")
-@click.option("--unit", help="How the tapes write rates: percent or decimal.")
-@click.option("--sheet", help="The tapes' sheet, in workbooks.")
-@click.option("--decimal", help="The tapes' decimal mark, where it is ambiguous.")
-@click.option("--encoding", help="The tapes' text encoding.")
+@options.tape_keys
 @options.seed
 @options.paths
 @options.sets()

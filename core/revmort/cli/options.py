@@ -3,7 +3,7 @@
 import contextlib
 import sys
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +36,14 @@ def sets(help: str = "Change a key: borrower.age=75. An empty value removes it."
     return click.option("--set", "sets", multiple=True, metavar="KEY=VALUE", help=help)
 
 
+def tape_keys(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The keys that say how to read a tape. Click lists them from the last to the first."""
+    function = click.option("--encoding", help="A tape's text encoding.")(function)
+    function = click.option("--decimal", help="A tape's decimal mark, where it is ambiguous.")(function)
+    function = click.option("--sheet", help="A tape's sheet, in a workbook.")(function)
+    return click.option("--unit", help="How a tape writes rates: percent or decimal.")(function)
+
+
 def parse_value(text: str) -> Any:
     """A TOML value; or plain text, so that words need no quotes; or None for nothing."""
     try:
@@ -44,20 +52,20 @@ def parse_value(text: str) -> Any:
         return text.strip() or None
 
 
-def pairs(texts: Iterable[str] | None, flag: str = "--set") -> dict[str, str]:
-    for text in texts or ():
+def pairs(texts: Sequence[str], flag: str = "--set") -> dict[str, str]:
+    for text in texts:
         if "=" not in text.strip("=") + "=" * text.endswith("="):
             raise RevmortError(f"{flag} {text}: write it as KEY=VALUE.")
-    return {key.strip(): value for key, _, value in (text.partition("=") for text in texts or ())}
+    return {key.strip(): value for key, _, value in (text.partition("=") for text in texts)}
 
 
-def changes(sets: Iterable[str] | None, seed: int | None = None, paths: int | None = None) -> dict[str, Any]:
+def changes(sets: Sequence[str], seed: int | None = None, paths: int | None = None) -> dict[str, Any]:
     given = {key: parse_value(value) for key, value in pairs(sets).items()}
     return given | {key: value for key, value in (("seed", seed), ("paths", paths)) if value is not None}
 
 
-def load_plugins(files: Iterable[Path] | None) -> None:
-    for file in files or ():
+def load_plugins(files: Iterable[Path]) -> None:
+    for file in files:
         from revmort.support.registry import load_plugin
 
         with contextlib.redirect_stdout(sys.stderr):

@@ -139,10 +139,7 @@ def run(
 @options.workers
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
 @click.option("--skip-bad-rows", is_flag=True, help="Leave bad rows out, and list them.")
-@click.option("--unit", help="How the tape writes rates: percent or decimal.")
-@click.option("--sheet", help="The tape's sheet, in a workbook.")
-@click.option("--decimal", help="The tape's decimal mark, where it is ambiguous.")
-@click.option("--encoding", help="The tape's text encoding.")
+@options.tape_keys
 @options.seed
 @options.paths
 @options.sets()
