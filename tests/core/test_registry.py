@@ -161,6 +161,12 @@ def test_every_built_in_index_entry_is_its_model():
     assert not registry().faults
 
 
+@pytest.mark.parametrize("package", ["revmort_mortality", "revmort_economy", "revmort_contracts"])
+def test_a_built_in_package_still_lists_its_classes(package):
+    registered = [entry.model for entry in registry().entries.values() if entry.package == package]
+    assert registered and sys.modules[package].revmort_models() == registered
+
+
 def test_a_crashing_reader_is_reported_once_and_hides_no_other(install, tmp_path):
     install("good", READER)
     install("worse", HOOK + "def revmort_read(path): raise OSError(path)")

@@ -166,7 +166,8 @@ class Registry:
             return entry.model
         except (Exception, SystemExit) as error:
             fault = _failed_to_load(f"{kind} model '{name}'", entry.distribution, error)
-            self.faults += [fault] * (fault not in self.faults)
+            if fault not in self.faults:
+                self.faults.append(fault)
             return None
 
     def find(self, name: str) -> list[Entry]:
@@ -239,7 +240,8 @@ def _hooks_of(module: Any, owner: str) -> Any:
 
 def _entries(hooks: Any, owner: str, version: str) -> list[Entry]:
     """A plugin's models: from its index if it has one, and otherwise its classes."""
-    for index in hooks.revmort_model_index():
+    if indexes := hooks.revmort_model_index():
+        index = indexes[0]
         return [Entry(kind, name, place, owner, version) for kind in index for name, place in index[kind].items()]
     return [Entry.of(model, owner, version) for models in hooks.revmort_models() for model in list(models)]
 

@@ -71,13 +71,17 @@ class Group:
         return pd.factorize(self.loans["region"])
 
     @functools.cached_property
+    def mixes(self) -> np.ndarray:
+        """Each loan's number among its pairs of cohort and region, from 0."""
+        regions, names = self.regions
+        alike = self.loans["cohort"].to_numpy() * len(names) + regions
+        return np.cumsum(np.diff(alike, prepend=alike[:1]) != 0)
+
+    @functools.cached_property
     def most_indebted_first(self) -> np.ndarray:
         """Its rows with each cohort's loans in each region in falling order of debt to house value."""
         ratios = self.loans["balance"].to_numpy() / self.loans["house_value"].to_numpy()
-        regions, names = self.regions
-        alike = self.loans["cohort"].to_numpy() * len(names) + regions
-        stretch = np.cumsum(np.diff(alike, prepend=alike[:1]) != 0)
-        return np.argsort(stretch + 0.5 / (1 + ratios))
+        return np.argsort(self.mixes + 0.5 / (1 + ratios))
 
     def contract(self, contracts: Mapping[str, Contract]) -> Contract:
         """The product's contract with the options that these loans share."""

@@ -47,12 +47,15 @@ class Stack:
         varying: list[Array] = []
         for row in np.flatnonzero(self._now.any(axis=1)):
             leg = self._legs[row]
-            factor, wanted = leg.factor if index is None else leg.factor * index, slice(None, None, leg.every)
+            factor = leg.factor if index is None else leg.factor * index
+            wanted = slice(None, None, leg.every)
             # Two paths nearly always show that a factor varies, without reading the rest.
             if (factor[-1] == factor[0]).all() and (factor == factor[0]).all():
                 scale[row, wanted] = factor[0, wanted]
             else:
-                scale[row, wanted], table[row] = factor[0, wanted].all() or factor[:, wanted].any(axis=0), len(varying)
+                # A step is skipped if no path pays in it. The first path usually shows that there is none such.
+                scale[row, wanted] = factor[0, wanted].all() or factor[:, wanted].any(axis=0)
+                table[row] = len(varying)
                 varying.append(factor.T)
         tables = np.array(varying, order="C").reshape(len(varying), steps, paths)
         on_exit = np.array([leg.on_exit for leg in self._legs])

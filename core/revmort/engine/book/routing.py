@@ -5,7 +5,6 @@ from typing import Any
 
 import attrs
 import numpy as np
-import pandas as pd
 
 from revmort.engine.book.direct.forms import why_not_direct
 from revmort.engine.book.groups import Group, Loans, Route
@@ -78,9 +77,9 @@ class Router:
         return group
 
     def _choice(self, group: Group) -> Choice:
-        loans = [other.loans for other in self.job.groups if other.product == group.product]
+        groups = [other for other in self.job.groups if other.product == group.product]
         large = self.may_approximate(group.product)
-        varied = large and sum(map(_mixes, loans)) > FEW_COHORTS
+        varied = large and sum(1 + int(own.mixes[-1]) for own in groups) > FEW_COHORTS
         return choose_route(group.contract(self.contracts), group, self.combination, large, varied)
 
     def _check_delay(self, contract: Contract) -> None:
@@ -132,12 +131,6 @@ class Router:
                 }
             )
         return attrs.evolve(group, route=Route.LOAN_BY_LOAN, sized=tuple(sized))
-
-
-def _mixes(loans: pd.DataFrame) -> int:
-    """How many pairs of cohort and region a group's loans have. They are sorted by those."""
-    cohorts, regions = loans["cohort"].array, loans["region"].array
-    return 1 + int(np.count_nonzero((cohorts[1:] != cohorts[:-1]) | (regions[1:] != regions[:-1])))
 
 
 def _check_balance(contract: Contract, case: Case) -> None:
