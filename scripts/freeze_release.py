@@ -1,6 +1,6 @@
 """Record what tests/release holds, from whichever revmort is on the path.
 
-python scripts/freeze_release.py --all               everything: run it on the code of a release
+python scripts/freeze_release.py --release COMMIT    its names, keys and the studies of COMMIT.toml: run it on that code
 python scripts/freeze_release.py --correct NAME...   these studies alone: say in the commit why they were wrong
 """
 
@@ -18,13 +18,12 @@ from release.figures import GROUPS, figures_of, read_figures, write_figures
 from release.inputs import write_inputs
 
 
-def record_all(folder: Path) -> None:
-    surface.write_facts("names", surface.names())
-    surface.write_facts("commands", surface.commands())
-    surface.write_facts("study_keys", surface.study_keys())
-    surface.write_facts("outputs", surface.outputs(folder))
-    for group, studies in GROUPS.items():
-        write_figures(group, {name: figures_of(entry, folder) for name, entry in studies.items()})
+def record(release: str, folder: Path) -> None:
+    surface.write_facts(release, "names", surface.names())
+    surface.write_facts(release, "commands", surface.commands())
+    surface.write_facts(release, "study_keys", surface.study_keys())
+    surface.write_facts(release, "outputs", surface.outputs(folder))
+    write_figures(release, {name: figures_of(entry, folder) for name, entry in GROUPS[release].items()})
 
 
 def correct(names: list[str], folder: Path) -> None:
@@ -37,15 +36,15 @@ def correct(names: list[str], folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     what = parser.add_mutually_exclusive_group(required=True)
-    what.add_argument("--all", action="store_true")
+    what.add_argument("--release", choices=[name for name in surface.RELEASES if name in GROUPS])
     what.add_argument("--correct", nargs="+", metavar="NAME", choices=[n for group in GROUPS.values() for n in group])
     chosen = parser.parse_args()
     warnings.simplefilter("ignore", revmort.RevmortWarning)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_inputs(folder)
-        if chosen.all:
-            record_all(folder)
+        if chosen.release:
+            record(chosen.release, folder)
         else:
             correct(chosen.correct, folder)
     print(f"Recorded from {Path(revmort.__file__).parent}.")

@@ -10,7 +10,7 @@ import pandas as pd
 import revmort
 
 HERE = Path(__file__).parent
-GROUPS = {group: tomllib.loads((HERE / f"{group}.toml").read_text()) for group in ("steady", "corrected")}
+GROUPS = {group: tomllib.loads((HERE / f"{group}.toml").read_text()) for group in ("steady", "corrected", "3b1e30d")}
 
 BASE = {
     "start": 2016,
@@ -30,7 +30,7 @@ BASE = {
     "economy": {"e": {"model": "gbm", "volatility": 0.12, "rate": 0.03, "rental_yield": 0.01, "inflation": 0.02}},
     "contract": {"c": {"model": "lump-sum", "ltv": 0.45, "rate": 0.055, "sale_cost": 0.05}},
 }
-_NOT_STUDY_KEYS = ("call", "arguments", "optimiser", "plugin")
+_NOT_STUDY_KEYS = ("call", "arguments", "optimiser", "approximate", "plugin")
 _KINDS = ["mortality", "termination", "economy", "contract"]
 
 
@@ -58,10 +58,15 @@ def _of_results(results):
     return found
 
 
+def load_outside_plugins():
+    for name in ("outside.py", "outside_books.py"):
+        revmort.load_plugin(HERE / name)
+
+
 def figures_of(entry, folder):
     """Every figure of one study, whose files are in `folder`."""
     if entry.get("plugin"):
-        revmort.load_plugin(HERE / "outside.py")
+        load_outside_plugins()
     call, arguments = entry.get("call", "run"), entry.get("arguments", {})
     with contextlib.chdir(folder):
         study = revmort.Study(**BASE | {key: value for key, value in entry.items() if key not in _NOT_STUDY_KEYS})
@@ -71,6 +76,8 @@ def figures_of(entry, folder):
     if call == "quote":
         years = outcome.table.loc[[1, 10, 25]].rename_axis("year").reset_index()
         return _of_results(outcome.results) | _named(years, ["year"], "year")
+    if entry.get("approximate"):
+        return {name: [outcome.baseline[name]] for name in ("nneg", "value", "epv", "cvar")}
     return _of_results(outcome)
 
 

@@ -14,6 +14,13 @@ FIXED_TAPE = """id,age,sex,house_value,balance
 a,66,female,250000,70000
 b,79,male,400000,150000
 """
+REVALUED_TAPE = """id,age,sex,house_value,balance,years_in_force,original_house_value
+a,78,male,300000,90000,6,220000
+"""
+FACTORS = """age,0.05,0.06,0.07
+70,0.46,0.41,0.37
+71,0.47,0.42,0.38
+"""
 
 
 def counts(youngest):
@@ -36,11 +43,22 @@ def scenarios():
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()}).round(6)
 
 
+def large_tape():
+    """Enough loans to be approximated."""
+    rng = np.random.default_rng(3)
+    houses = rng.uniform(1e5, 6e5, 600).round()
+    columns = {"age": rng.integers(65, 90, 600), "house_value": houses, "balance": houses * rng.uniform(0.2, 0.6, 600)}
+    return pd.DataFrame(columns).round(2).assign(sex="female").rename_axis("id")
+
+
 def write_inputs(folder):
+    large_tape().to_csv(folder / "large_tape.csv")
     counts(65).to_csv(folder / "counts.csv", index=False)
     counts(0).to_csv(folder / "all_ages.csv", index=False)
     scenarios().to_csv(folder / "scenarios.csv", index=False)
     (folder / "tape.csv").write_text(TAPE)
     (folder / "bad_tape.csv").write_text(TAPE + "f,70,female,-1,1000,0.05,,0,,\n")
     (folder / "fixed_tape.csv").write_text(FIXED_TAPE)
+    (folder / "revalued_tape.csv").write_text(REVALUED_TAPE)
+    (folder / "factors.csv").write_text(FACTORS)
     (folder / "table.pairs").write_text(" ".join(f"{age}>{np.exp(0.1 * age - 11):.6f}" for age in range(60, 101)))

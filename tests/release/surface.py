@@ -16,6 +16,8 @@ import revmort
 from revmort.cli import app
 
 RECORDED = Path(__file__).parent / "recorded"
+#: The commits that were released, each with a folder of what it offered.
+RELEASES = ("7bc74f2", "3b1e30d")
 PACKAGES = ("revmort", "revmort.plots", "revmort.testing", "revmort_mortality", "revmort_economy", "revmort_contracts")
 STRATEGIES = ("lives", "borrowers", "grids", "hazards", "populations", "scenarios")
 REQUIRED = "required"
@@ -135,6 +137,7 @@ COMMAND_LINES = {
     "plugins": "plugins --json",
     "plugins NAME": "plugins cbd --json",
     "check": "check mortality-multiple --json",
+    "change": f"change study.toml study.toml --json --out change {_QUICK} {_ONE_MODEL}",
 }
 
 
@@ -195,10 +198,11 @@ def breaks(released, current):
     return found
 
 
-def read_facts(part):
-    return json.loads((RECORDED / f"{part}.json").read_text())
+def read_facts(release, part):
+    return json.loads((RECORDED / release / f"{part}.json").read_text())
 
 
-def write_facts(part, subjects):
+def write_facts(release, part, subjects):
     lines = [f"{json.dumps(subject)}: {json.dumps(facts)}" for subject, facts in subjects.items()]
-    (RECORDED / f"{part}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    (RECORDED / release).mkdir(exist_ok=True)
+    (RECORDED / release / f"{part}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -4,7 +4,7 @@ import pytest
 
 import revmort
 from release import surface
-from release.figures import GROUPS, HERE, figures_of, read_figures
+from release.figures import GROUPS, figures_of, load_outside_plugins, read_figures
 from release.inputs import write_inputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::revmort.RevmortWarning")
@@ -12,11 +12,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::revmort.RevmortWarning")
 TOLERANCE = 1e-7
 #: Where a search stops depends on the last bits of the linear algebra, which differ between processors.
 OPTIMISER_TOLERANCE = 1e-4
+#: What a large book is promised, where it is approximated.
+APPROXIMATION_TOLERANCE = 5e-4
 #: A figure this small is the rounding error of a zero.
 ZERO = 1e-8
 
 FIGURES = {group: read_figures(group) for group in GROUPS}
 OUTSIDE = ["gompertz", "gapc", "moving", "exits", "reverting", "contract", "loan"]
+OUTSIDE += ["separable", "ledger", "accrual", "allowance", "lapses", "bereaved", "measure"]
 ANY_FILE = "sheet where decimal dates encoding"
 SERIES = "column date_column unit years frequency gaps duplicates aggregate deseasonalise multiply_by"
 READING_KEYS = {
@@ -37,6 +40,14 @@ def folder(tmp_path_factory):
     return folder
 
 
+def breaks_of(part, current):
+    return [
+        f"since {release}: {problem}"
+        for release in surface.RELEASES
+        for problem in surface.breaks(surface.read_facts(release, part), current)
+    ]
+
+
 def agree(released, current, tolerance):
     """A value is measured against its own size or its error's, and an error against its own."""
     sizes = [max(map(abs, released)), *released[1:]]
@@ -50,6 +61,7 @@ def agree(released, current, tolerance):
 def test_a_study_keeps_its_figures(group, name, folder):
     entry, released = GROUPS[group][name], FIGURES[group][name]
     tolerance = OPTIMISER_TOLERANCE if entry.get("optimiser") else TOLERANCE
+    tolerance = APPROXIMATION_TOLERANCE if entry.get("approximate") else tolerance
     current = figures_of(entry, folder)
     moved = [
         f"{figure} was {numbers} and is {current.get(figure)}"
@@ -62,12 +74,12 @@ def test_a_study_keeps_its_figures(group, name, folder):
 
 @pytest.mark.parametrize("part", ["names", "commands", "study_keys"])
 def test_the_public_surface_is_still_there(part):
-    breaks = surface.breaks(surface.read_facts(part), getattr(surface, part)())
+    breaks = breaks_of(part, getattr(surface, part)())
     assert not breaks, "\n".join(breaks)
 
 
 def test_commands_still_print_and_save_their_keys(folder):
-    breaks = surface.breaks(surface.read_facts("outputs"), surface.outputs(folder))
+    breaks = breaks_of("outputs", surface.outputs(folder))
     assert not breaks, "\n".join(breaks)
 
 
@@ -84,7 +96,7 @@ def test_readers_still_know_their_keys(reader, folder):
 
 @pytest.mark.parametrize("name", OUTSIDE)
 def test_an_outside_plugin_still_conforms(name):
-    revmort.load_plugin(HERE / "outside.py")
+    load_outside_plugins()
     checks = revmort.check(f"outside-{name}")
     assert len(checks) > 3
     assert checks["passed"].all(), checks.loc[~checks["passed"], "problem"].tolist()
