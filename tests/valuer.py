@@ -67,7 +67,10 @@ class World:
             return 0.0
         later, total = age + step * self.dt, 0.0
         for whole in range(int(age), math.ceil(later)):
-            total += self.improved(whole, whole - int(age)) * (min(later, whole + 1) - max(age, whole))
+            for year in (whole - int(age) - 1, whole - int(age)):
+                # The time that is spent at this age in this calendar year, which turns on the valuation's anniversary.
+                spent = min(later, whole + 1, age + year + 1) - max(age, whole, age + year)
+                total += self.improved(whole, year) * spent if spent > 0 else 0.0
         return math.exp(-(1 + self.care) * total)
 
     def occupied(self, step):

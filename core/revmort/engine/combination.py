@@ -19,17 +19,13 @@ from revmort.interfaces.contract import Contract
 from revmort.interfaces.termination import TerminationModel, household
 from revmort.model.borrower import Borrower, Life
 from revmort.model.case import Case
+from revmort.model.diagonals import Cohort, Diagonals, cohorts_of
 from revmort.model.estimates import Losses, Sample
 from revmort.model.grid import Array, Grid
 from revmort.model.outcome import Reshape
 from revmort.model.scenarios import Scenarios, read_only
 from revmort.model.survival import Survival
 from revmort.support.hashing import fingerprint
-
-
-def ages_of(life: Life, grid: Grid) -> np.ndarray:
-    """The years of age that someone may live through."""
-    return np.arange(int(life.age), max(grid.max_age, int(life.age) + 1))
 
 
 @attrs.frozen(kw_only=True, eq=False, slots=False)
@@ -60,7 +56,9 @@ class Combination:
     @functools.cached_property
     def keys(self) -> dict[str, Hashable]:
         lives = [(p.key, p.model.factor, p.model.closure) for p in self.projections.values()]
-        lives_key = fingerprint(lives, self.termination, self.borrower.lives, self.borrower.years_in_force)
+        # A model's own `exits` is shown the whole borrower, and may read any of it.
+        shown = self.borrower if self.termination.own_exits else (self.borrower.lives, self.borrower.years_in_force)
+        lives_key = fingerprint(lives, self.termination, shown)
         unstressed = (
             "unstressed",
             self.market_key,
@@ -103,19 +101,33 @@ class Combination:
             scenarios = self.stretch(scenarios)
         return functools.reduce(reshaped, self.reshapes, self.shocks.drifted(scenarios, self.market.basis))
 
-    def _hazards(self, life: Life, block: int, period: int | None = None) -> Array:
-        """Along the cohort; or down the period table of a later year, from the age reached by then."""
-        ages = ages_of(life, self.grid)
-        years = self.grid.start + ages - ages[0]
-        if period is not None:
-            ages = ages[min(period, len(ages) - 1) :]
-            years = np.full(len(ages), self.grid.start + period)
+    def cohort_hazards(self, cohorts: Sequence[Cohort], block: int) -> dict[Cohort, Array]:
+        """Each cohort's force of mortality (paths or 1, years), from the valuation date to `max_age`."""
+        hazards: dict[Cohort, Array] = {}
+        for sex in dict.fromkeys(sex for _, sex in cohorts):
+            own = [cohort for cohort in cohorts if cohort[1] == sex]
+            spans = [np.arange(age, self.grid.max_age) for age, _ in own]
+            years = np.concatenate([self.grid.start + span - span[0] for span in spans])
+            cells = self.sampling.hazards(self.projections[sex], np.concatenate(spans), years, self.horizon, block)
+            ends = np.cumsum([len(span) for span in spans])
+            hazards |= dict(zip(own, np.split(cells, ends[:-1], axis=1), strict=True))
+        return hazards
+
+    def _hazards(self, block: int) -> list[Diagonals]:
+        """Those of each of the borrower's lives."""
+        lives, max_age = [(life.age, life.sex) for life in self.borrower.lives], self.grid.max_age
+        hazards = self.cohort_hazards(cohorts_of(lives, max_age), block)
+        return [Diagonals.of(hazards, age, sex, max_age) for age, sex in lives]
+
+    def _period_hazards(self, life: Life, block: int, year: int) -> Array:
+        """Down the period table of a later year, from the age reached by then."""
+        ages = np.arange(min(int(life.age) + year, self.grid.max_age - 1), self.grid.max_age)
+        years = np.full(len(ages), self.grid.start + year)
         return self.sampling.hazards(self.projections[life.sex], ages, years, self.horizon, block)
 
     def exits(self, block: int) -> Exits:
         def make() -> Exits:
-            hazards = [self._hazards(life, block) for life in self.borrower.lives]
-            return Exits.of(self.termination, hazards, self.borrower, self.grid, self.sampling.size(block))
+            return Exits.of(self.termination, self._hazards(block), self.borrower, self.grid, self.sampling.size(block))
 
         return self.store.get(self.keys["exits"], block, make, lambda exits: exits.nbytes)
 
@@ -126,9 +138,8 @@ class Combination:
             if self.termination.own_exits:
                 exits = self.exits(block)
                 return Survival(np.pad(exits.in_force, ((0, 0), (0, 1))), exits.by_cause)
-            hazards = [self._hazards(life, block) for life in self.borrower.lives]
             with np.errstate(all="ignore"):
-                return household(self.termination, hazards, self.borrower, self.grid)
+                return household(self.termination, self._hazards(block), self.borrower, self.grid)
 
         return self.store.get(self.keys["home"], block, make, lambda h: (1 + len(h.leaving)) * h.remaining.nbytes)
 
@@ -151,7 +162,7 @@ class Combination:
             years_in_force=self.borrower.years_in_force + year,
         )
         grid = attrs.evolve(self.grid, steps=self.grid.steps - year * self.grid.steps_per_year)
-        hazards = [self._hazards(life, block, year) for life in lives]
+        hazards = [Diagonals(self._period_hazards(life, block, year)) for life in lives]
         return Exits.of(self.termination, hazards, later, grid, self.sampling.size(block)).in_force
 
     def case(self, block: int, delay: int = 0) -> Case:
@@ -176,7 +187,7 @@ class Combination:
                 basis=self.market.basis,
                 delay=delay,
                 diversified=self.diversified,
-                period_hazards=lambda year: self._hazards(self.borrower.lives[0], block, year),
+                period_hazards=functools.partial(self._period_hazards, self.borrower.lives[0], block),
                 period_in_force=functools.partial(self._period_in_force, block),
                 noise=noise,
             )

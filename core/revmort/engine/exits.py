@@ -5,8 +5,9 @@ import functools
 import attrs
 import numpy as np
 
-from revmort.interfaces.termination import TerminationModel, require_tags
+from revmort.interfaces.termination import TerminationModel, exits_by_hooks, require_tags
 from revmort.model.borrower import Borrower
+from revmort.model.diagonals import Diagonals
 from revmort.model.grid import Array, Grid
 from revmort.model.scenarios import read_only
 from revmort.support.errors import PluginError, calling
@@ -21,10 +22,15 @@ class Exits:
     by_cause: dict[str, Array]
 
     @classmethod
-    def of(cls, model: TerminationModel, hazards: list[Array], borrower: Borrower, grid: Grid, paths: int) -> "Exits":
+    def of(cls, model: TerminationModel, hazards: list[Diagonals], borrower: Borrower, grid: Grid, paths: int) -> "Exits":
         require_tags(model)
         with calling(model, "exits"), np.errstate(all="ignore"):
-            causes = {name: np.asarray(p, float) for name, p in model.exits(hazards, borrower, grid).items()}
+            if model.own_exits:
+                lives = zip(hazards, borrower.lives, strict=True)
+                given = model.exits([hazard.by_year_of_age(life.age) for hazard, life in lives], borrower, grid)
+            else:
+                given = exits_by_hooks(model, hazards, borrower, grid)
+            causes = {name: np.asarray(p, float) for name, p in given.items()}
         return cls.checked(model, causes, grid, paths)
 
     @classmethod

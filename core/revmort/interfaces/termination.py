@@ -13,6 +13,7 @@ from revmort.interfaces.inheritance import why_not_inherited
 from revmort.interfaces.model import Model
 from revmort.model.bereavement import Spouse, dependent_couple
 from revmort.model.borrower import Borrower, Life
+from revmort.model.diagonals import Diagonals, across_birthdays
 from revmort.model.grid import Array, Grid
 from revmort.model.loan_state import LoanState
 from revmort.model.scenarios import Scenarios
@@ -63,10 +64,10 @@ class TerminationModel(Model):
     def exits(self, hazards: Sequence[Array], borrower: Borrower, grid: Grid) -> dict[str, Array]:
         """The probability (paths, steps) of ending in each step, by cause. On each path they sum to 1.
 
-        `hazards` has one array for each of `borrower.lives`. `path_lapses` are applied afterwards.
+        `hazards` has one array for each of `borrower.lives`: the mean force of mortality in each coming year of age.
+        `path_lapses` are applied afterwards.
         """
-        home = household(self, hazards, borrower, grid)
-        return with_lapses(home, cumulative_lapses(self, borrower.years_in_force, grid))
+        return exits_by_hooks(self, [Diagonals(hazard) for hazard in hazards], borrower, grid)
 
     @property
     def own_exits(self) -> bool:
@@ -93,7 +94,15 @@ def declared_lapses(model: TerminationModel, scenarios: Scenarios, grid: Grid) -
         return model.book_lapses(scenarios, grid)
 
 
-def household(model: TerminationModel, hazards: Sequence[Array], borrower: Borrower, grid: Grid) -> Survival:
+def exits_by_hooks(
+    model: TerminationModel, hazards: Sequence[Diagonals], borrower: Borrower, grid: Grid
+) -> dict[str, Array]:
+    """The exits that follow from the model's `decrements`, `bereaved` and `lapses`."""
+    home = household(model, hazards, borrower, grid)
+    return with_lapses(home, cumulative_lapses(model, borrower.years_in_force, grid))
+
+
+def household(model: TerminationModel, hazards: Sequence[Diagonals], borrower: Borrower, grid: Grid) -> Survival:
     """The chance that the house is still occupied, and of its being left in each step by cause."""
     lives = list(zip(hazards, borrower.lives, strict=True))
     if len(lives) == 2 and model.dependent_lives:
@@ -109,22 +118,37 @@ def cumulative_lapses(model: TerminationModel, years_in_force: float, grid: Grid
     return integrated({cause: np.atleast_2d(hazard) for cause, hazard in causes.items()}, years_in_force % 1, grid)
 
 
-def _ages(hazard: Array, life: Life) -> NDArray[np.int64]:
-    return int(life.age) + np.arange(hazard.shape[1])
+def _ages(hazard: Array, first: int) -> NDArray[np.int64]:
+    return first + np.arange(hazard.shape[1])
 
 
-def _cumulative(model: TerminationModel, hazard: Array, life: Life, grid: Grid) -> dict[str, Array]:
-    return integrated(model.decrements(hazard, _ages(hazard, life)), life.age % 1, grid)
+def _cumulative(model: TerminationModel, hazards: Diagonals, life: Life, grid: Grid) -> dict[str, Array]:
+    before = model.decrements(hazards.before, _ages(hazards.before, int(life.age)))
+    if hazards.after is None:
+        return integrated(before, life.age % 1, grid)
+    after = model.decrements(hazards.after, _ages(hazards.after, int(life.age) + 1))
+    return {cause: across_birthdays(before[cause], after[cause], life.age, grid) for cause in before}
 
 
-def _spouse(model: TerminationModel, hazard: Array, life: Life, grid: Grid) -> Spouse:
+def _spouse(model: TerminationModel, hazards: Diagonals, life: Life, grid: Grid) -> Spouse:
+    before = _bereaved(model, hazards.before, int(life.age), life.sex)
+    if hazards.after is None:
+        by_year = [Diagonals(hazard) for hazard in before]
+    else:
+        after = _bereaved(model, hazards.after, int(life.age) + 1, life.sex)
+        by_year = [Diagonals(*pair) for pair in zip(before, after, strict=True)]
+    alone = [_cumulative(model, one, life, grid) for one in by_year]
+    return Spouse(_cumulative(model, hazards, life, grid), alone, grid.steps_from(life.age))
+
+
+def _bereaved(model: TerminationModel, hazard: Array, age: int, sex: str) -> list[Array]:
+    """A survivor's hazards in each year since the loss, checked."""
     with calling(model, "bereaved"):
-        given = model.bereaved(hazard, _ages(hazard, life), life.sex)
+        given = model.bereaved(hazard, _ages(hazard, age), sex)
         by_year = [given] if isinstance(given, np.ndarray) and given.ndim < 3 else list(given)
     if not by_year or not all(np.shape(one) == hazard.shape and np.min(one) >= 0 for one in by_year):
         raise PluginError(
             f"plugin '{model.name}': bereaved() must return hazards of the shape {hazard.shape}, or a list of them, "
             "with none NaN or negative."
         )
-    alone = [_cumulative(model, one, life, grid) for one in by_year]
-    return Spouse(_cumulative(model, hazard, life, grid), alone, grid.steps_from(life.age))
+    return by_year

@@ -7,7 +7,6 @@ import attrs
 import numpy as np
 
 from revmort.api.running import run
-from revmort.engine.combination import ages_of
 from revmort.engine.exits import Exits
 from revmort.engine.legs import Legs
 from revmort.engine.lives import fit_population
@@ -16,6 +15,7 @@ from revmort.engine.valuation import Valuation
 from revmort.interfaces.mortality import MortalityFit
 from revmort.model.borrower import Borrower
 from revmort.model.case import Case
+from revmort.model.diagonals import Diagonals
 from revmort.model.grid import Array, Grid
 from revmort.model.outcome import Outcome
 from revmort.model.scenarios import Scenarios
@@ -80,11 +80,11 @@ class Subject:
         """Exits under Gompertz hazards, and those hazards as the model left them."""
         grid = Grid(Grid(0, steps_per_year).steps_from(borrower.youngest), steps_per_year)
         hazards = self.hazards(borrower, level)
-        return Exits.of(self.model, hazards, borrower, grid, PATHS), hazards
+        return Exits.of(self.model, [Diagonals(hazard) for hazard in hazards], borrower, grid, PATHS), hazards
 
     @staticmethod
     def hazards(borrower: Borrower, level: float = 1.0) -> list[Array]:
         return [
-            level * np.linspace(0.8, 1.2, PATHS)[:, None] * np.exp(0.1 * ages_of(life, Grid(0)) - 11)
+            level * np.linspace(0.8, 1.2, PATHS)[:, None] * np.exp(0.1 * np.arange(int(life.age), Grid(0).max_age) - 11)
             for life in borrower.lives
         ]

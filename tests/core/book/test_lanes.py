@@ -40,8 +40,8 @@ def test_an_array_whose_neighbours_lie_apart_is_refused():
 def test_exits_of_a_couple_under_constant_hazards():
     """Each life leaves at 0.1 a year, a quarter of that into care, and loans lapse at 0.03."""
     hazards = decrements.tabulated(np.tile([[0.075], [0.025]], (1, 30, 1, 8)), 0.25)
-    first = decrements.Lives(np.array([0, 0]), np.array([0.4, 0.9]), np.array([60, 60]))
-    second = decrements.Lives(np.array([-1, 0]), np.array([0.0, 0.1]), np.array([0, 60]))
+    first = decrements.Lives(np.array([0, 0]), np.array([0, 0]), np.array([0.4, 0.9]), np.array([60, 60]))
+    second = decrements.Lives(np.array([-1, 0]), np.array([-1, 0]), np.array([0.0, 0.1]), np.array([0, 60]))
     kept, lapsing = decrements.lapse_chances(np.full((99, 1), 0.03), np.array([2.3, 0.0]), 0.25, 64)
     chances = np.full((4, 64, 2, 8), np.nan)
     decrements.fill_chances(hazards, first, second, kept, lapsing, 0.25, chances)

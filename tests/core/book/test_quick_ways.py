@@ -83,7 +83,7 @@ def test_numbers_that_need_interpreting_are_not_plain(cell):
 
 @pytest.mark.parametrize("hazard", [0.0, 1e-6, 0.3, 1.0, 1.001, 40.0])
 def test_survival_is_the_exponential_on_both_sides_of_the_series_limit(hazard):
-    alive = kernels.survival(np.full((2, 3), hazard), 0.1, 4, 6)
+    alive = kernels.survival(np.full((2, 3), hazard), np.full((1, 3), hazard), 0.1, 4, 6)
     assert alive[:6, 0] == approx(np.exp(-hazard * np.arange(6) / 4), rel=1e-14, abs=0)
 
 

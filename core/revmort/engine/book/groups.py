@@ -18,18 +18,22 @@ from revmort.support.options import continuous, with_terms
 from revmort.support.structure import keys_of
 
 
-class Cohort(NamedTuple):
-    """What a loan's exits depend on. A single life has no `sex2`."""
+class Household(NamedTuple):
+    """What a loan's exits depend on. A single life has no `sex2`.
+
+    A model's own `exits` may read anything about a borrower, so under such a model each loan has an `own` number.
+    """
 
     age: float
     sex: str
     age2: float
     sex2: str
     lapse_years: float
+    own: int
 
 
-COHORT = list(Cohort._fields)
-_COLUMNS = ["house_value", "balance", "region", "years_in_force", "original_house_value", "cohort", *COHORT]
+HOUSEHOLD = list(Household._fields)
+_COLUMNS = ["house_value", "balance", "region", "years_in_force", "original_house_value", "cohort", *HOUSEHOLD]
 #: An option with no more values than this splits the loans into groups, which any book form can value.
 _FEW = 8
 
@@ -59,11 +63,18 @@ class Group:
     sized: tuple[dict[str, Any], ...] = ()
 
     @functools.cached_property
-    def cohorts(self) -> list[tuple[Cohort, slice]]:
-        """Each of its cohorts, and the rows that are in it."""
+    def households(self) -> list[tuple[Household, slice]]:
+        """Each of its cohorts of like households, and the rows that are in it."""
         rows = list(runs(self.loans["cohort"].to_numpy()))
-        firsts = self.loans[COHORT].iloc[[run.start for run in rows]]
-        return list(zip(map(Cohort._make, firsts.itertuples(index=False)), rows, strict=True))
+        firsts = self.loans[HOUSEHOLD].iloc[[run.start for run in rows]]
+        return list(zip(map(Household._make, firsts.itertuples(index=False)), rows, strict=True))
+
+    @functools.cached_property
+    def lives(self) -> set[tuple[float, str]]:
+        return lives_in(self.loans)
+
+    def borrower(self, row: int) -> Borrower:
+        return borrower_of(self.loans.iloc[row])
 
     @functools.cached_property
     def regions(self) -> tuple[np.ndarray, pd.Index]:
@@ -108,6 +119,17 @@ def runs(values: np.ndarray, offset: int = 0) -> Iterator[slice]:
     return (slice(offset + int(a), offset + int(b)) for a, b in itertools.pairwise(edges))
 
 
+def lives_in(loans: pd.DataFrame) -> set[tuple[float, str]]:
+    """An age and a sex for each kind of life: a whole age, or the middle of a year of age."""
+    return {
+        (float(middle), str(sex))
+        for age, column in (("age", "sex"), ("age2", "sex2"))
+        for sex, ages in loans.groupby(column, observed=True)[age]
+        for middle in np.unique((np.floor(ages.to_numpy()) + np.ceil(ages.to_numpy())) / 2)
+        if sex
+    }
+
+
 def borrower_of(row: Mapping[Any, Any]) -> Borrower:
     return Borrower(
         age=row["age"],
@@ -137,7 +159,8 @@ class Loans:
             lapses = model.own_exits or any(np.any(h) for h in model.lapses(np.arange(150)).values())
         loans = self.frame
         loans = loans.assign(lapse_years=loans["years_in_force"] * lapses, age2=loans["age2"].fillna(0.0))
-        loans["cohort"] = loans.groupby(COHORT).ngroup()
+        loans["own"] = np.arange(len(loans)) * model.own_exits
+        loans["cohort"] = loans.groupby(HOUSEHOLD).ngroup()
         by_rate, by_margin = loans["rate"].notna(), loans["margin"].notna()
         terms = pd.Categorical.from_codes(np.where(by_rate, 2, by_margin), ["", "margin", "rate"])
         needed = loans[list(dict.fromkeys([*_COLUMNS, "rate", "margin", *self.options]))]

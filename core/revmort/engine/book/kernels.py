@@ -73,25 +73,28 @@ def _fill_surviving(hazard: Array, surviving: Array) -> None:
 
 
 @compiled
-def survival(hazard: Array, offset: float, per_year: int, steps: int) -> Array:
-    """From hazards (years of age, paths), starting `offset` into the first year. No one outlives `steps`."""
-    paths = hazard.shape[1]
+def year_and_time_older(offset: float, t: int, per_year: int) -> tuple[int, float]:
+    """The calendar year of step t, and how much of the step lies after that year's birthday."""
+    year, step = t // per_year, t % per_year
+    older = offset + (step + 1) / per_year - 1
+    return year, 0.0 if older < 1e-12 else min(older, 1 / per_year)
+
+
+@compiled
+def survival(before: Array, after: Array, offset: float, per_year: int, steps: int) -> Array:
+    """From hazards (calendar years, paths) before and after each birthday. No one outlives `steps`."""
+    paths, dt = before.shape[1], 1 / per_year
     alive = np.empty((steps + 1, paths))
     alive[0], alive[steps] = 1.0, 0.0
-    spent, factor, factor_year = np.empty(paths), np.empty(paths), -1
+    spent, factor, known = np.empty(paths), np.empty(paths), (-1, 0.0)
     for t in range(steps - 1):
-        start, end = offset + t / per_year, offset + (t + 1) / per_year
-        year = int(start + 1e-12)
-        if end > year + 1 + 1e-12:
+        year, older = year_and_time_older(offset, t, per_year)
+        if (year, older) != known:
+            younger_rate, older_rate = before[year], after[min(year, len(after) - 1)]
             for p in range(paths):
-                spent[p] = hazard[year, p] * (year + 1 - start) + hazard[year + 1, p] * (end - year - 1)
+                spent[p] = younger_rate[p] * (dt - older) + older_rate[p] * older
             _fill_surviving(spent, factor)
-            factor_year = -1
-        elif year != factor_year:
-            for p in range(paths):
-                spent[p] = hazard[year, p] / per_year
-            _fill_surviving(spent, factor)
-            factor_year = year
+            known = (year, older)
         for p in range(paths):
             value = alive[t, p] * factor[p]
             alive[t + 1, p] = value if value > 1e-200 else 0.0

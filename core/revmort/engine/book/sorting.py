@@ -2,7 +2,7 @@
 
 import functools
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import attrs
@@ -10,7 +10,7 @@ import numpy as np
 
 from revmort.engine.book import kernels, puts
 from revmort.engine.book.draws import worst_of
-from revmort.engine.book.groups import Cohort, Group, runs
+from revmort.engine.book.groups import Group, Household, runs
 from revmort.engine.book.linear import Leg, Stack
 from revmort.engine.book.paths import Paths
 from revmort.engine.book.totals import Job, Task, Totals
@@ -212,21 +212,13 @@ class Sorter:
         tally.premium_on_balances += (self.flows.premium or 0.0) * self.group.loans["balance"].sum()
 
 
-def _cohorts(groups: list[Group]) -> dict[Cohort, list[tuple[int, slice]]]:
+def _cohorts(groups: list[Group]) -> dict[Household, list[tuple[int, slice]]]:
     """Each cohort in order, with the number of each group that has loans in it, and their rows."""
     found = defaultdict(list)
     for g, group in enumerate(groups):
-        for cohort, rows in group.cohorts:
+        for cohort, rows in group.households:
             found[cohort].append((g, rows))
     return dict(sorted(found.items()))
-
-
-def _whole_ages(cohorts: Iterable[Cohort]) -> dict[str, np.ndarray]:
-    ages = defaultdict(set)
-    for cohort in cohorts:
-        ages[cohort.sex].add(int(cohort.age))
-        ages[cohort.sex2].add(int(cohort.age2))
-    return {sex: np.array(sorted(ages[sex])) for sex in sorted(ages) if sex}
 
 
 def get_ready() -> None:
@@ -237,7 +229,7 @@ def get_ready() -> None:
 def add_sorted(job: Job, task: Task, groups: list[Group], totals: Totals) -> None:
     """Add these groups' loans to the totals."""
     cohorts = _cohorts(groups)
-    paths = Paths(job.combination, task, _whole_ages(cohorts))
+    paths = Paths(job.combination, task, groups)
     scenarios = paths.scenarios
     factors = [scenarios.discount if paths.weights is None else scenarios.cash_discount * paths.weights]
     if paths.weights is None and "deflator" in scenarios:
@@ -254,7 +246,9 @@ def add_sorted(job: Job, task: Task, groups: list[Group], totals: Totals) -> Non
     for first in range(0, len(ordered), kernels.COHORTS):
         alive, spans = [], defaultdict(list)
         for place, cohort in enumerate(ordered[first : first + kernels.COHORTS]):
-            alive.append(np.require(paths.alive(*cohort), float, ["C", "W"]))
+            g, rows = cohorts[cohort][0]
+            chances = paths.alive(cohort, functools.partial(groups[g].borrower, rows.start))
+            alive.append(np.require(chances, float, ["C", "W"]))
             for g, rows in cohorts[cohort]:
                 spans[g].append(Span(place, rows.start, rows.stop))
         yearly = [chances[: -1 : job.combination.grid.steps_per_year].sum(axis=1) for chances in alive]

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from revmort.engine.book.kernels import year_and_time_older
 from revmort.model.grid import Array
 from revmort.support.compiling import compiled
 from revmort.support.lanes import WIDTH, Lanes, if_above, lesser, load, same, store
@@ -15,9 +16,12 @@ _FEW = 8
 
 
 class Lives(NamedTuple):
-    """One life of each loan: its row of the hazards (-1 for nobody), its age's fraction, and its last step."""
+    """One life of each loan: its row of the hazards (-1 for nobody), that after each birthday, its age's fraction,
+    and its last step.
+    """
 
     cohort: np.ndarray
+    older_cohort: np.ndarray
     offset: Array
     last: np.ndarray
 
@@ -124,22 +128,23 @@ def fill_chances(
 def _one_life(hazards: Hazards, lives: Lives, i: int, dt: float, staying: Array, leaving: Array) -> None:
     """Fill in the chances of loan i's life. Whoever is at home as their last step starts leaves in it."""
     yearly, stays, leaves = hazards
-    row, offset, last = lives.cohort[i], lives.offset[i], lives.last[i]
-    _, years, causes, _ = yearly.shape
+    younger, older, offset, last = lives.cohort[i], lives.older_cohort[i], lives.offset[i], lives.last[i]
+    causes, per_year = yearly.shape[2], round(1 / dt)
     steps, there = min(last, len(staying) - 1), same(1.0)
     for t in range(steps):
         store(staying, (t, 0), there)
-        year, later, spill = _years_spent(offset, t, dt, years)
-        if spill <= 1e-12 and t + 1 < last:
+        year, spill = year_and_time_older(offset, t, per_year)
+        if (spill == 0 or spill == dt) and t + 1 < last:
+            row = older if spill else younger
             for c in range(causes):
                 store(leaving, (c, t, 0), there * load(leaves, (row, year, c, 0)))
             there = if_above(there * load(stays, (row, year, 0)), 1e-100)
             continue
         spent = same(0.0)
         for c in range(causes):
-            own = load(yearly, (row, year, c, 0)) * (dt - spill) + load(yearly, (row, later, c, 0)) * spill + 1e-200
-            store(leaving, (c, t, 0), own)
-            spent = spent + own
+            own = load(yearly, (younger, year, c, 0)) * (dt - spill) + load(yearly, (older, year, c, 0)) * spill
+            store(leaving, (c, t, 0), own + 1e-200)
+            spent = spent + own + 1e-200
         surviving = _surviving(lesser(spent, _CERTAIN)) if t + 1 < last else same(0.0)
         for_each_hazard = (1 - surviving) / spent
         for c in range(causes):

@@ -9,41 +9,20 @@ import pandas as pd
 
 from revmort.engine.book.anchored import decrements, kernels
 from revmort.engine.book.draws import on_rows
-from revmort.engine.book.groups import borrower_of
+from revmort.engine.book.groups import borrower_of, lives_in
 from revmort.engine.combination import Combination
 from revmort.engine.exits import Exits
+from revmort.model.diagonals import Cohort, Diagonals, cohorts_of
 from revmort.model.grid import Array
 from revmort.support.errors import PluginError, calling
 from revmort.support.lanes import WIDTH, padded
 
-#: A year of age and a sex.
-Cohort = tuple[int, str]
 _POLICY_YEARS = 260
 
 
-def cohorts_in(loans: pd.DataFrame) -> list[Cohort]:
-    found = {
-        (int(whole), str(sex))
-        for age, column in (("age", "sex"), ("age2", "sex2"))
-        for sex, ages in loans.groupby(column, observed=True)[age]
-        for whole in np.unique(ages.to_numpy().astype(int))
-    }
-    return sorted(cohort for cohort in found if cohort[1])
-
-
-def hazards_on(combination: Combination, cohorts: Sequence[Cohort], block: int) -> dict[Cohort, Array]:
-    """Each cohort's hazards (paths or 1, years of age) on one block."""
-    grid = combination.grid
-    hazards: dict[Cohort, Array] = {}
-    for sex, projection in combination.projections.items():
-        own = [cohort for cohort in cohorts if cohort[1] == sex]
-        if not own:
-            continue
-        spans = [np.arange(age, grid.max_age) for age, _ in own]
-        years = np.concatenate([grid.start + span - span[0] for span in spans])
-        cells = combination.sampling.hazards(projection, np.concatenate(spans), years, combination.horizon, block)
-        hazards |= dict(zip(own, np.split(cells, np.cumsum([len(span) for span in spans])[:-1], axis=1), strict=True))
-    return hazards
+def hazards_for(combination: Combination, loans: pd.DataFrame, block: int) -> dict[Cohort, Array]:
+    """The hazards (paths or 1, years) of each cohort that these loans need, on one block."""
+    return combination.cohort_hazards(cohorts_of(lives_in(loans), combination.grid.max_age), block)
 
 
 @attrs.frozen(eq=False)
@@ -103,11 +82,12 @@ class Mortality:
         self._yearly = table
 
     def _lives(self, age: pd.Series, sex: pd.Series) -> decrements.Lives:
-        ages, cohort = age.to_numpy(float), np.full(len(age), -1)
+        ages, cohorts = age.to_numpy(float), np.full((2, len(age)), -1)
+        whole_ages = np.minimum([np.floor(ages), np.ceil(ages)], self.grid.max_age - 1).astype(int)
         for name, rows in self._rows.items():
-            cohort = np.where(sex.array == name, rows[ages.astype(int)], cohort)
+            cohorts = np.where(sex.array == name, rows[whole_ages], cohorts)
         last = np.ceil(np.round((self.grid.max_age - ages) * self.grid.steps_per_year, 9)).astype(np.int64)
-        return decrements.Lives(cohort, ages % 1, last)
+        return decrements.Lives(cohorts[0], cohorts[1], ages % 1, last)
 
     def chances(self, loans: pd.DataFrame, steps: int, precision: type = np.float64) -> Chances:
         eights = [arrays for _, arrays in self.in_eights(loans, steps, precision)]
@@ -139,9 +119,11 @@ class Mortality:
         """For the exits that the compiled loop does not know: a model's own, and those of dependent lives."""
         borrower = borrower_of(row)
         grid = attrs.evolve(self.grid, steps=self.grid.steps_from(borrower.youngest))
-        hazards = [self.hazards[int(life.age), life.sex] for life in borrower.lives]
+        hazards = [Diagonals.of(self.hazards, life.age, life.sex, grid.max_age) for life in borrower.lives]
         exits = Exits.of(self.model, hazards, borrower, grid, self.paths)
         chances[0, : grid.steps, : self.paths] = exits.in_force.T
+        if self.model.own_exits and not exits.by_cause.keys() <= set(self.causes):
+            raise PluginError(f"plugin '{self.model.name}': exits() must always return the same causes. Use zeros.")
         for cause in exits.by_cause.keys() & set(self.causes):
             chances[1 + self.causes.index(cause), : grid.steps, : self.paths] = exits.by_cause[cause].T
 
@@ -172,8 +154,9 @@ class Anchors:
     @classmethod
     def chosen(cls, combination: Combination, loans: pd.DataFrame, count: int) -> "Anchors":
         sample = _telling_loans(loans, 16 + 2 * count)
-        hazards, steps = hazards_on(combination, cohorts_in(loans), 0), combination.grid.steps
-        mortality = Mortality(combination, {cohort: hazards[cohort] for cohort in cohorts_in(sample)})
+        hazards, steps = hazards_for(combination, loans, 0), combination.grid.steps
+        sampled = cohorts_of(lives_in(sample), combination.grid.max_age)
+        mortality = Mortality(combination, {cohort: hazards[cohort] for cohort in sampled})
         two_years = 2 * combination.grid.steps_per_year
         eights = mortality.in_eights(sample, steps)
         in_force = np.hstack([exits[0, ::two_years].copy().reshape(-1, WIDTH) for _, exits in eights])
@@ -183,7 +166,7 @@ class Anchors:
 
     def mixes(self, combination: Combination, block: int) -> Array:
         """Each path's weights on the anchors: (steps, paths, anchors)."""
-        mortality = Mortality(combination, hazards_on(combination, cohorts_in(self.sample), block))
+        mortality = Mortality(combination, hazards_for(combination, self.sample, block))
         steps, size = combination.grid.steps, combination.sampling.size(block)
         mixes = np.empty((steps, mortality.width, self.mortality.width))
         for paths, exits in mortality.in_eights(self.sample, steps):

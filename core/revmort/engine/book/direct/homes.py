@@ -1,15 +1,17 @@
 """When each loan's house is left, in all and by sets of causes."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Mapping
 
 import numpy as np
 
 from revmort.engine.book.direct.functions import exp, in_place
 from revmort.engine.book.direct.kernel import Home
+from revmort.engine.book.kernels import year_and_time_older
 from revmort.engine.book.paths import decrements_from
 from revmort.interfaces.termination import TerminationModel, household
-from revmort.model.borrower import Borrower
+from revmort.model.borrower import Borrower, Life
+from revmort.model.diagonals import Cohort, Diagonals, whole_ages
 from revmort.model.grid import Array, Grid
 from revmort.support.compiling import compiled
 from revmort.support.errors import calling
@@ -19,11 +21,13 @@ from revmort.support.lanes import zeros
 _NOBODY = 1e-12
 
 Sets = tuple[frozenset[str], ...]
-Hazards = Callable[[int, str], Array]
+#: A life's yearly hazards before and after each birthday.
+Pair = tuple[Array, Array]
+Hazards = Mapping[Cohort, Array]
 
 
 class Homes:
-    """`hazards(age, sex)` is a cohort's force of mortality (paths or 1, years). Each answer replaces the last.
+    """`hazards` has each cohort's force of mortality (paths or 1, years). Each answer replaces the last.
 
     A house is left in the first step that starts with a mean chance of its being occupied below `last_chance`.
     """
@@ -46,14 +50,18 @@ class Homes:
 
     def _independent(self, borrower: Borrower, grid: Grid, sets: Sets) -> int:
         lives = borrower.lives
-        first, second = (self._by_set(int(life.age), life.sex, sets) for life in (lives[0], lives[-1]))
+        first, second = (self._diagonals(life, sets) for life in (lives[0], lives[-1]))
         offsets = np.array([life.age % 1 for life in lives], float)
         ends = np.array([grid.steps_from(life.age) for life in lives])
         home = Home(self._remaining, self._leaving(len(sets)), grid.steps)
-        return _occupied(home, first, second, offsets, ends, grid.dt, self._last_chance)
+        return _occupied(home, first, second, offsets, ends, grid.steps_per_year, self._last_chance)
+
+    def _diagonals(self, life: Life, sets: Sets) -> tuple[Array, Array]:
+        younger, older = whole_ages(life.age, self._grid.max_age)
+        return self._by_set(younger, life.sex, sets), self._by_set(older, life.sex, sets)
 
     def _dependent(self, borrower: Borrower, grid: Grid, sets: Sets) -> int:
-        hazards = [self._hazards(int(life.age), life.sex) for life in borrower.lives]
+        hazards = [Diagonals.of(self._hazards, life.age, life.sex, grid.max_age) for life in borrower.lives]
         with calling(self._model, "decrements"):
             home = household(self._model, hazards, borrower, grid)
         self._remaining[: grid.steps + 1] = home.remaining.T
@@ -64,7 +72,7 @@ class Homes:
 
 def _decrements(model: TerminationModel, hazards: Hazards, paths: int, age: int, sex: str, sets: Sets) -> Array:
     """Yearly hazards (sets + 1, years, paths), of which the last is that of all causes."""
-    hazard = hazards(age, sex)
+    hazard = hazards[age, sex]
     causes = decrements_from(model, hazard, age)
     by_set = np.zeros((len(sets) + 1, hazard.shape[1], paths))
     for total, names in zip(by_set, [*sets, causes], strict=True):
@@ -75,14 +83,14 @@ def _decrements(model: TerminationModel, hazards: Hazards, paths: int, age: int,
 
 @compiled
 def _occupied(
-    home: Home, first: Array, second: Array, offsets: Array, ends: np.ndarray, dt: float, last_chance: float
+    home: Home, first: Pair, second: Pair, offsets: Array, ends: np.ndarray, per_year: int, last_chance: float
 ) -> int:
     """Fill in one life, or the last survivor of two, as `household` has them. Return the steps that count."""
     remaining, leaving, _ = home
     paths, sets, lives = remaining.shape[1], len(leaving), len(ends)
     # A single life has a partner who has already gone.
     alive, staying = np.zeros((2, 2, paths)), np.zeros((2, paths))
-    shares, steady = np.zeros((2, sets, paths)), np.full(2, -1)
+    shares = np.zeros((2, sets, paths))
     for p in range(paths):
         remaining[0, p] = alive[0, 0, p] = 1.0
         alive[0, 1, p] = lives - 1.0
@@ -91,8 +99,10 @@ def _occupied(
         now, later = alive[t % 2], alive[1 - t % 2]
         for life in range(lives):
             if t < ends[life]:
-                hazards, start = second if life else first, offsets[life] + t * dt
-                steady[life] = _over_step(staying[life], shares[life], hazards, start, dt, steady[life])
+                year, older = year_and_time_older(offsets[life], t, per_year)
+                if t == 0 or (year, older) != year_and_time_older(offsets[life], t - 1, per_year):
+                    before, after = second if life else first
+                    _over_step(staying[life], shares[life], before, after, year, 1 / per_year - older, older)
             _survive(later[life], now[life], staying[life], goes_on if t + 1 < ends[life] else 0.0)
         one, other, one_later, other_later, occupied = now[0], now[1], later[0], later[1], remaining[t + 1]
         for s in range(sets):
@@ -121,22 +131,18 @@ def _survive(later: Array, now: Array, staying: Array, allowed: float) -> None:
 
 
 @in_place
-def _over_step(staying: Array, shares: Array, hazards: Array, start: float, dt: float, steady: int) -> int:
+def _over_step(
+    staying: Array, shares: Array, before: Array, after: Array, year: int, younger: float, older: float
+) -> None:
     """The chance of staying through a step, and each set's share of the exits.
 
-    `steady` is the year of age for which they already hold, if any. It is returned for the next step.
+    The step spends the time `younger` before that year's birthday, and `older` after it.
     """
-    sets, last = len(shares), hazards.shape[1] - 1
-    year = min(int(start + 1e-12), last)
-    spill = start + dt - (year + 1) if year < last and start + dt > year + 1 + 1e-12 else 0.0
-    if spill == 0 and year == steady:
-        return steady
-    within, following = dt - spill, year + 1 if spill else year
-    this, coming = hazards[sets, year], hazards[sets, following]
+    sets, later = len(shares), min(year, after.shape[1] - 1)
+    this, coming = before[sets, year], after[sets, later]
     for p in range(len(staying)):
-        staying[p] = exp(-within * this[p] - spill * coming[p])
+        staying[p] = exp(-younger * this[p] - older * coming[p])
     for s in range(sets):
-        share, own, own_coming = shares[s], hazards[s, year], hazards[s, following]
+        share, own, own_coming = shares[s], before[s, year], after[s, later]
         for p in range(len(staying)):
-            share[p] = (within * own[p] + spill * own_coming[p]) / (within * this[p] + spill * coming[p])
-    return -1 if spill else year
+            share[p] = (younger * own[p] + older * own_coming[p]) / (younger * this[p] + older * coming[p])

@@ -3,7 +3,6 @@
 import itertools
 
 import numpy as np
-import pandas as pd
 
 from revmort.engine.book.direct import black, kernel
 from revmort.engine.book.direct.forms import Forms
@@ -23,18 +22,12 @@ from revmort.support.errors import PluginError
 
 def add_direct(job: Job, task: Task, groups: list[Group], totals: Totals) -> None:
     """Add these groups' loans to the totals."""
-    paths = Paths(job.combination, task, _ages(groups))
+    paths = Paths(job.combination, task, groups)
     valuer = Valuer(job, task, paths)
     for product in dict.fromkeys(group.product for group in groups):
         own = [group for group in groups if group.product == product]
         valuer.add(own, task.contracts[product], totals.tallies[product])
     totals.shares = paths.shares
-
-
-def _ages(groups: list[Group]) -> dict[str, np.ndarray]:
-    loans = pd.concat([group.loans[["age", "sex", "age2", "sex2"]] for group in groups])
-    ages, sexes = np.append(loans["age"], loans["age2"]), np.append(loans["sex"], loans["sex2"])
-    return {sex: np.unique(ages[sexes == sex].astype(int)) for sex in sorted(set(sexes)) if sex}
 
 
 class Valuer:
