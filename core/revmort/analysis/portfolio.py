@@ -12,6 +12,7 @@ from revmort.analysis.results import Findings, Variation, sweep_name
 from revmort.data.tape.headings import MEANINGS
 from revmort.data.tape.reader import Purpose, Tape
 from revmort.data.tape.terms import as_text
+from revmort.engine.book.groups import borrower_of
 from revmort.engine.book.tasks import Runner
 from revmort.engine.book.valuation import Book
 from revmort.engine.figures import Reporting
@@ -265,13 +266,11 @@ def _check_rows(tape: Tape, study: Study, workspace: Workspace) -> None:
 
 
 def _extremes(loans: pd.DataFrame) -> list[Borrower]:
-    """Stand-ins for the youngest and oldest of each sex, in each region, against which the models are checked."""
-    lives = [loans["age"].groupby(loans["sex"]), loans["age2"].dropna().groupby(loans["sex2"])]
-    ends = pd.concat([end for ages in lives for end in (ages.min(), ages.max())]).groupby(level=0).agg(["min", "max"])
-    regions = loans["region"].unique()
-    return [
-        Borrower(age=age, sex=sex, house_value=1, region=region or None)
-        for sex, youngest, oldest in ends.itertuples()
-        for age in (youngest, oldest)
-        for region in regions
-    ]
+    """The borrowers against which the models are checked: the youngest and oldest of each sex, and one in each region.
+
+    The first is the youngest of all, whose grid is the book's.
+    """
+    firsts, seconds = loans["age"].groupby(loans["sex"]), loans["age2"].dropna().groupby(loans["sex2"])
+    ends = [row for ages in (firsts, seconds) for end in (ages.idxmin(), ages.idxmax()) for row in end]
+    rows = dict.fromkeys([*ends, *loans.drop_duplicates("region").index])
+    return sorted((borrower_of(loans.loc[row]) for row in rows), key=lambda borrower: borrower.youngest)

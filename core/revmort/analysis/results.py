@@ -131,7 +131,7 @@ class Findings:
         return comparison.model_risk_by_basis(self.valuations)
 
     def stacked(self, part: str) -> pd.DataFrame:
-        """Every valuation's `cashflows`, `exits`, `loans` or `schedule` in one table, with its labels."""
+        """Every valuation's `cashflows`, `exits`, `loans`, `methods` or `schedule` in one table, with its labels."""
         frames = []
         for v in self.valuations:
             frame = (v.contract.schedule() if v.contract else None) if part == "schedule" else getattr(v, part)
@@ -214,7 +214,7 @@ class Findings:
         if self.tape is not None:
             breakdowns = [row for column in by for row in self.breakdown(column).to_dict("records")]
             stored |= {"loans": len(self.tape), "skipped_rows": self.skipped, "breakdowns": breakdowns}
-            stored["reconciliation"] = self.reconciliation
+            stored |= {"reconciliation": self.reconciliation, "methods": self.stacked("methods")}
         return plain(stored | {"record": self.record()})
 
 

@@ -138,7 +138,7 @@ def _disclosures(valuation: Valuation) -> dict[str, Disclosure]:
     assert contract is not None and combination is not None
     delay = combination.grid.whole_steps(contract.delay, "sale_delay")
     combination.focus(delay)
-    case = combination.case(0, delay)
+    case = combination.case_under(contract, 0, delay)
     with calling(contract, "disclosures"):
         disclosures = dict(contract.disclosures(case))
     combination.release()

@@ -33,7 +33,7 @@ def portfolio(
 
     `tape` is a file, a DataFrame, or a table of reading keys such as `{"file": ..., "unit": "percent"}`.
     `by` names columns that will be wanted for `breakdown`, so that a wrong name is refused before the work.
-    `loan_by_loan` turns the sorting method off, to check it.
+    `loan_by_loan` turns every fast method off.
     """
     from revmort.analysis.portfolio import value_book
     from revmort.engine.book.tasks import runner

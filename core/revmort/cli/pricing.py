@@ -37,7 +37,7 @@ def _finish(
 ) -> None:
     from revmort.report import tables, words
     from revmort.report.measure_tables import measure_tables
-    from revmort.report.tape_tables import reconciliation_tables
+    from revmort.report.tape_tables import method_tables, reconciliation_tables
     from revmort.report.variation_tables import variation_tables
 
     if not json:
@@ -50,6 +50,7 @@ def _finish(
             *tables.model_risk_table(results),
             *tables.region_tables(results),
             *reconciliation_tables(results),
+            *method_tables(results),
         ]
         print_tables([*shown, *variation_tables(results, True), *tables.book_tables(results, by)])
         for paragraph in [*words.answer(results), *filter(None, [results.study.notes])]:

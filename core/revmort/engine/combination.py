@@ -13,6 +13,7 @@ from revmort.engine.lives import Projection
 from revmort.engine.markets import Market, reshaped
 from revmort.engine.sampling import Sampling
 from revmort.engine.shocks import Shocks
+from revmort.engine.single_house import legs_to_draw, warn_of_drawn_house
 from revmort.engine.store import Store
 from revmort.engine.volatility import Stretch
 from revmort.interfaces.contract import Contract
@@ -52,6 +53,8 @@ class Combination:
     stretch: Stretch | None = None
     #: A measure's changes to the scenarios, made after the stresses.
     reshapes: tuple[Reshape, ...] = ()
+    #: The legs that need a drawn house, by the fingerprint of their contract.
+    _drawn: dict[str, frozenset[str]] = attrs.field(factory=dict, init=False)
 
     @functools.cached_property
     def keys(self) -> dict[str, Hashable]:
@@ -76,6 +79,11 @@ class Combination:
             "home": ("home", exits),
             "case": (scenarios, exits, self.borrower, self.diversified, self.house_number, self.shocks.expense),
         }
+
+    @property
+    def was_used(self) -> bool:
+        """Whether it has asked the store for anything. Its keys take longer to work out than most sizing does."""
+        return "keys" in vars(self)
 
     def focus(self, delay: int) -> None:
         self.store.focus([*self.keys.values(), (self.keys["case"], delay)])
@@ -166,7 +174,7 @@ class Combination:
         return Exits.of(self.termination, hazards, later, grid, self.sampling.size(block)).in_force
 
     def case(self, block: int, delay: int = 0) -> Case:
-        """The loan before any contract is known, and so without `path_lapses`. `legs(...).case` has them."""
+        """The loan before any contract is known, and so without `path_lapses`."""
 
         def noise() -> Array:
             own = attrs.evolve(self.sampling, seed=self.sampling.seed + (self.house_number << 64))
@@ -194,12 +202,28 @@ class Combination:
 
         return self.store.get((self.keys["case"], delay), block, make, lambda _: 4 * self._array_bytes(block))
 
+    def case_under(self, contract: Contract | None, block: int, delay: int) -> Case:
+        """The loan with its final exits, once borrowers have seen the contract, if there is one yet."""
+        case = self.case(block, delay)
+        if contract is None or not self.termination.reads_paths:
+            return case
+        return lapsing_case(self.termination, contract, case, self._home(block))
+
     def legs(self, contract: Contract, block: int, delay: int) -> Legs:
         """A contract's legs on one block, weighted by the final exits."""
-        case = self.case(block, delay)
-        if self.termination.reads_paths:
-            case = lapsing_case(self.termination, contract, case, self._home(block))
-        return Legs(contract, case, self.shocks.expense)
+        case = self.case_under(contract, block, delay)
+        legs = Legs(contract, case, self.shocks.expense, self._legs_to_draw(contract, case))
+        if self.market.has_tails and legs.drawn & legs.roles.net.keys():
+            warn_of_drawn_house("Some payments")
+        return legs
+
+    def _legs_to_draw(self, contract: Contract, case: Case) -> frozenset[str]:
+        if not (case.diversified and "house_variance" in case.scenarios):
+            return frozenset()
+        key = fingerprint(contract)
+        if key not in self._drawn:
+            self._drawn[key] = legs_to_draw(contract, case)
+        return self._drawn[key]
 
     @property
     def blocks(self) -> range:

@@ -22,7 +22,9 @@ class Exits:
     by_cause: dict[str, Array]
 
     @classmethod
-    def of(cls, model: TerminationModel, hazards: list[Diagonals], borrower: Borrower, grid: Grid, paths: int) -> "Exits":
+    def of(
+        cls, model: TerminationModel, hazards: list[Diagonals], borrower: Borrower, grid: Grid, paths: int
+    ) -> "Exits":
         require_tags(model)
         with calling(model, "exits"), np.errstate(all="ignore"):
             if model.own_exits:

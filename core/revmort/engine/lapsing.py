@@ -7,6 +7,7 @@ import numpy as np
 
 from revmort.engine.exits import Exits
 from revmort.engine.legs import Legs
+from revmort.engine.single_house import warn_of_drawn_house
 from revmort.interfaces.contract import Contract
 from revmort.interfaces.termination import TerminationModel, cumulative_lapses
 from revmort.model.borrower import Borrower
@@ -14,8 +15,8 @@ from revmort.model.case import Case
 from revmort.model.grid import Array, Grid, accumulate
 from revmort.model.loan_state import LoanState
 from revmort.model.scenarios import Scenarios
-from revmort.model.survival import Survival, with_lapses
-from revmort.support.errors import PluginError, RevmortError, calling, warn
+from revmort.model.survival import Survival, total_of, with_lapses
+from revmort.support.errors import PluginError, RevmortError, calling
 
 
 def path_hazards(model: TerminationModel, state: LoanState, paths: int) -> dict[str, Array]:
@@ -51,28 +52,34 @@ def path_causes(model: TerminationModel, borrower: Borrower, scenarios: Scenario
 
 def lapsing_case(model: TerminationModel, contract: Contract, blind: Case, home: Survival) -> Case:
     """The case once borrowers have seen the contract. `home` is the exits that the model's lapses compete with."""
-    # A fresh copy, so that it is known whether this model and contract looked at the house.
-    shown = attrs.evolve(blind)
+    reads = []
+
+    def noise() -> Array:
+        reads.append(True)
+        return blind._noise()
+
+    # A fresh copy, so that it is known whether this model and contract looked at the house's own risk.
+    shown = attrs.evolve(blind, noise=noise)
     lapses: dict[str, Array] = {}
     if not model.own_exits:
         lapses = cumulative_lapses(model, blind.borrower.years_in_force, blind.grid)
-    for cause, hazard in path_hazards(model, _state(model, contract, shown), blind.paths).items():
-        lapses[cause] = lapses.get(cause, 0.0) + accumulate(hazard, blind.grid.dt)
+    hazards = path_hazards(model, _state(model, contract, shown), blind.paths)
+    on_path = {cause: accumulate(hazard, blind.grid.dt) for cause, hazard in hazards.items()}
+    for cause, integral in on_path.items():
+        lapses[cause] = lapses.get(cause, 0.0) + integral
     exits = Exits.checked(model, with_lapses(home, lapses), blind.grid, blind.paths)
     if exits.by_cause.keys() != blind.exits.keys():
         raise PluginError(f"plugin '{model.name}': path_lapses() must always return the same causes. Use hazards of 0.")
-    if shown.house_was_read and blind.diversified and "house_variance" in blind.scenarios:
-        warn(
-            "Lapses depend on the single house, so each path draws one house for each loan. Expected values hold. "
-            "Where one loan stands for a pool, VaR and CVaR overstate the risk: value a tape of loans for those."
-        )
+    if reads and blind.diversified:
+        warn_of_drawn_house("Lapses")
     return attrs.evolve(
         blind,
         exit_probability=exits.probability,
         in_force=exits.in_force,
         exits=exits.by_cause,
+        not_lapsed=np.exp(-blind.at_start(total_of(on_path))) if on_path else blind.not_lapsed,
         # The loans that stay are those with poor houses, so the shortfall must be that of the same house.
-        diversified=blind.diversified and not shown.house_was_read,
+        diversified=blind.diversified and not reads,
     )
 
 

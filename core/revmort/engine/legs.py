@@ -1,5 +1,6 @@
 """A contract's legs on one block: checked, weighted and discounted."""
 
+import functools
 from collections.abc import Iterable
 
 import attrs
@@ -10,6 +11,9 @@ from revmort.model.case import Case
 from revmort.model.grid import Array
 from revmort.model.roles import Roles
 from revmort.support.errors import PluginError, calling
+
+#: Stands for the chance of crossover among the names of legs.
+CROSSOVER = "the chance of crossover"
 
 
 @attrs.frozen(eq=False)
@@ -38,10 +42,12 @@ class Part:
 
 
 class Legs:
-    """Works out each leg once, when it is first asked for."""
+    """Works out each leg once, when it is first asked for. Those named in `drawn` are worked out on a drawn house."""
 
-    def __init__(self, contract: Contract, case: Case, expense_factor: float = 1.0) -> None:
-        self.contract, self.case, self._expense_factor = contract, case, expense_factor
+    def __init__(
+        self, contract: Contract, case: Case, expense_factor: float = 1.0, drawn: frozenset[str] = frozenset()
+    ) -> None:
+        self.contract, self.case, self._expense_factor, self.drawn = contract, case, expense_factor, drawn
         self._amounts: dict[str, Array] = {}
         self._parts: dict[str, list[Part]] = {}
         self._values: dict[str, Array] = {}
@@ -55,7 +61,11 @@ class Legs:
             raise PluginError(
                 f"{self.who}: legs need distinct names, other than 'net' and 'loss', and `net` may name only legs."
             )
-        self.roles = Roles.of(self.names, flows.net, flows.roles, self.who)
+        self.roles = Roles.of(self.names, flows.net, flows.roles, self.who, flows.passed_on)
+
+    @functools.cached_property
+    def _on_drawn_house(self) -> "Legs":
+        return Legs(self.contract, attrs.evolve(self.case, diversified=False), self._expense_factor)
 
     def shaped(self, leg: Leg, name: str) -> Array:
         """Any leg as (paths or 1, steps)."""
@@ -71,10 +81,12 @@ class Legs:
 
     def _stressed(self, leg: Leg, name: str) -> Array:
         amounts = self.shaped(leg, name)
-        return amounts * self._expense_factor if self.roles.by_leg.get(name) == "expense" else amounts
+        return amounts * self._expense_factor if name in self.roles.running_costs else amounts
 
     def parts(self, name: str) -> list[Part]:
         """A leg paid on exit, by cause."""
+        if name in self.drawn:
+            return self._on_drawn_house.parts(name)
         if name not in self._parts:
             self._parts[name] = [self._part(piece, name) for piece in OnExit.pieces(self.flows.on_exit[name])]
         return self._parts[name]
@@ -90,6 +102,8 @@ class Legs:
         return self._amounts[name]
 
     def _amount(self, name: str) -> Array:
+        if name in self.drawn:
+            return self._on_drawn_house.amount(name)
         if name not in self.flows.on_exit:
             return self._stressed(self.flows.in_force.get(name, 0.0), name)
         parts = self.parts(name)
@@ -142,6 +156,8 @@ class Legs:
 
     def crossover(self) -> Array:
         """Each path's chance that the loan ends under water."""
+        if CROSSOVER in self.drawn:
+            return self._on_drawn_house.crossover()
         if self.flows.crossover is not None:
             pieces = OnExit.pieces(self.flows.crossover)
             parts = [self._part(piece, "crossover") for piece in pieces]

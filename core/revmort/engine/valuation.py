@@ -26,15 +26,15 @@ from revmort.engine.role_slips import may_have_slipped, role_slips
 from revmort.engine.settling import Settlement
 from revmort.engine.stressing import changed_terms, without
 from revmort.engine.tally import Tally
+from revmort.engine.terms import settle_terms
 from revmort.interfaces.contract import Contract
-from revmort.interfaces.pricer import Pricer
 from revmort.model.estimates import Estimate
 from revmort.model.grid import Array, Grid
 from revmort.model.odds import odds_of
 from revmort.model.outcome import Outcome
 from revmort.model.roles import Role
 from revmort.support.entries import GRID_KINDS
-from revmort.support.errors import RevmortError, calling, warn
+from revmort.support.errors import RevmortError, warn
 from revmort.support.options import with_terms
 
 #: The figures of every result, in the order they are shown. A contract may add others.
@@ -53,6 +53,8 @@ class Valuation:
     contract: Contract | None = attrs.field(default=None, repr=False)
     #: For a book: each loan's value, NNEG, EPV and contribution to CVaR.
     loans: pd.DataFrame | None = attrs.field(default=None, repr=False)
+    #: For a book: the method that valued each product's loans, and the reason.
+    methods: pd.DataFrame | None = attrs.field(default=None, repr=False)
     #: Each path's present value of each leg, `net`, and the pool's `loss`.
     paths: pd.DataFrame = attrs.field(repr=False)
     #: The expected amount of each leg by year, undiscounted.
@@ -69,6 +71,8 @@ class Valuation:
     _errors: dict[str, Array] = attrs.field(factory=dict, repr=False)
     #: The terms that its measures settled, by label.
     _terms: dict[str, Settlement] = attrs.field(factory=dict, repr=False)
+    #: For a book: how each fast method that was given up disagreed with the plain one.
+    _faults: tuple[str, ...] = attrs.field(default=(), repr=False)
     _combination: Combination | None = attrs.field(default=None, repr=False, alias="cell")
 
     def __getitem__(self, figure: str) -> float:
@@ -130,15 +134,11 @@ def value_loan(
     combination = setting.combination
     delay = combination.grid.whole_steps(contract.delay, "sale_delay")
     combination.focus(delay)
-    pricer = Pricer(combination, delay)
     if settled is not None and settled.contract is not None:
         changed = changed_terms(setting.study.unstressed or setting.study, setting.study, setting.labels["contract"])
-        contract, pricer.errors = with_terms(settled.contract, **changed), without(settled._errors, changed)
+        contract, errors = with_terms(settled.contract, **changed), without(settled._errors, changed)
     else:
-        with calling(contract, "size"):
-            contract = contract.size(pricer)
-        with calling(contract, "price"):
-            contract = contract.price(pricer)
+        contract, errors = settle_terms(contract, combination)
     reporting = reporting.holding({} if settled is None else settled._terms)
     reporting.check_size(combination.sampling.paths, combination.horizon)
     doubt_roles(combination.legs(contract, 0, delay))
@@ -155,7 +155,7 @@ def value_loan(
     return Valuation(
         labels=setting.labels,
         basis=combination.market.basis,
-        estimates=carry_errors(loan.estimates(tally, reporting), contract, pricer.errors, on_pilot),
+        estimates=carry_errors(loan.estimates(tally, reporting), contract, errors, on_pilot),
         contract=contract,
         paths=pd.DataFrame(dict(tally.by_path)).rename_axis("path"),
         cashflows=cashflow_table(tally.by_step, grid, paths),
@@ -163,7 +163,7 @@ def value_loan(
         shares={what: count / total for what, (count, total) in add_shares(loan.shares).items()},
         roles=tally.roles.by_leg,
         measures=tuple(reporting.measures),
-        errors=pricer.errors,
+        errors=errors,
         terms=reporting.settled,
         cell=combination,
     )

@@ -95,6 +95,7 @@ class Accrual:
     payment: Array | float = 0.0
     premium: float | None = None
     roles: Mapping[str, Role] = attrs.field(factory=dict)
+    passed_on: Sequence[str] = ()
 
 
 @attrs.frozen(kw_only=True, eq=False)

@@ -63,6 +63,7 @@ class Cashflows:
     - `roles`: what each leg is: `guarantee` (the NNEG is their value), `advance`, `receipt` (a book's value),
       `premium`, `expense`, `funding` or `memo`. Defaults: `shortfall`, `advance`, `repayment`, `premium` and
       `funding` by their names; any other is a receipt or an expense by its sign in `net`, or else a memo.
+    - `passed_on`: expenses that are added to the borrower's debt, or that buy it. `expense_factor` leaves them alone.
     - `payment`: the headline amount. Default: the first year's advances.
     - `premium`: the continuous yearly premium charged, if the contract has one.
     - `crossover`: the chance that an exit in that step is under water. Default: where there is a shortfall.
@@ -82,6 +83,7 @@ class Cashflows:
     income: Leg | None = None
     charge: Leg | None = None
     roles: Mapping[str, Role] = attrs.field(factory=dict)
+    passed_on: Sequence[str] = ()
 
 
 @attrs.frozen(eq=False)

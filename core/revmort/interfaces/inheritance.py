@@ -31,6 +31,6 @@ def why_not_inherited(model: type, hook: str) -> str | None:
 def _changes_cashflows(name: str, member: object, owner: type, model: type) -> bool:
     if name.startswith("__") or name in _REPORTING | _FORMS:
         return False
-    if not (inspect.isfunction(member) or isinstance(member, property)):
+    if not (inspect.isfunction(member) or isinstance(member, property | staticmethod | classmethod)):
         return False
     return any(name in vars(base) for base in model.__mro__[model.__mro__.index(owner) + 1 :])

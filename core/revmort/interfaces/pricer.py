@@ -31,7 +31,7 @@ class Priced(Protocol):
 
     def sample(self, blocks: range) -> Sample: ...
 
-    def case(self, block: int, delay: int) -> Case: ...
+    def case_under(self, contract: Any, block: int, delay: int) -> Case: ...
 
     def values(self, contract: Any, names: Sequence[str], delay: int, blocks: range) -> dict[str, Array]: ...
 
@@ -41,8 +41,11 @@ class Priced(Protocol):
 class Pricer:
     """Values trial versions of a contract on the study's own paths."""
 
-    def __init__(self, cell: Priced, delay: int) -> None:
+    def __init__(self, cell: Priced, delay: int, settled: Model | None = None) -> None:
         self._combination, self._delay = cell, delay
+        #: The contract whose balance and charge borrowers react to in `expect`; and what `expect` has answered.
+        self._settled = settled
+        self._expected: list[Array] = []
         self._blocks = cell.blocks
         self._pilot = self._blocks[:2]
         #: For each term that was found, every path's share in its simulation error.
@@ -66,9 +69,15 @@ class Pricer:
         return with_terms(contract, **{term: estimate.value})
 
     def expect(self, function: Callable[[Case], Array]) -> Array:
-        """The mean over all paths of an array (paths or 1, ...) computed from each case."""
-        cases = (self._combination.case(block, self._delay) for block in self._blocks)
-        return np.asarray(sum(function(case).mean(axis=0) * case.paths for case in cases)) / self.sample.paths
+        """The mean over all paths of an array (paths or 1, ...) computed from each case.
+
+        Where lapses read the path, they depend on the terms that are being settled. The engine then settles the terms
+        again and again, until these means are those under the terms that they lead to.
+        """
+        cases = (self._combination.case_under(self._settled, block, self._delay) for block in self._blocks)
+        mean = np.asarray(sum(function(case).mean(axis=0) * case.paths for case in cases)) / self.sample.paths
+        self._expected.append(mean)
+        return mean
 
     def values(self, contract: Model, *legs: str) -> dict[str, Array]:
         """Each path's present value of these legs."""

@@ -30,6 +30,8 @@ class Case:
     in_force: Array
     #: `exit_probability` split by cause.
     exits: Mapping[str, Array] = attrs.field(factory=dict)
+    #: The probability (paths, steps) of no lapse that reads the path before each step. `in_force` includes it.
+    not_lapsed: Array = attrs.field(factory=lambda: np.ones((1, 1)))
     #: The generator's basis.
     basis: str = "real-world"
     delay: int = 0
@@ -37,7 +39,8 @@ class Case:
     diversified: bool = True
     #: year -> the first borrower's hazards (paths, ages from then on) in that year's period table.
     period_hazards: Callable[[int], Array]
-    #: year -> the chance (paths, steps left) of running on from then, on that year's period table.
+    #: year -> the chance (paths, steps left) of running on from then, on that year's period table, with no lapses
+    #: that read the path.
     period_in_force: Callable[[int], Array]
     _noise: Callable[[], Array] = attrs.field(repr=False)
     _proceeds: dict[float, Array] = attrs.field(factory=dict, init=False, repr=False)
@@ -90,7 +93,7 @@ class Case:
 
     @cached_property
     def _pooled(self) -> bool:
-        """Whether the single house's own risk is integrated, and not drawn."""
+        """Whether the single house has a risk of its own that is integrated, and not drawn."""
         return self.diversified and "house_variance" in self.scenarios
 
     @cached_property

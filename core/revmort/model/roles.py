@@ -27,16 +27,33 @@ class Roles:
 
     by_leg: dict[str, Role]
     net: dict[str, float]
+    #: Expenses that are added to the borrower's debt, or that buy it.
+    passed_on: frozenset[str] = frozenset()
 
     @classmethod
-    def of(cls, legs: Iterable[str], net: Mapping[str, float], declared: Mapping[str, Role], who: str) -> "Roles":
+    def of(
+        cls,
+        legs: Iterable[str],
+        net: Mapping[str, float],
+        declared: Mapping[str, Role],
+        who: str,
+        passed_on: Iterable[str] = (),
+    ) -> "Roles":
         by_leg = {leg: declared.get(leg) or _usual(leg, net.get(leg, 0)) for leg in legs}
         for leg, role in declared.items():
             if leg not in by_leg:
                 raise PluginError(f"{who}: `roles` names '{leg}', which is not a leg. {suggest(leg, by_leg)}")
             if role not in ROLES:
                 raise PluginError(f"{who}: the leg '{leg}' has the unknown role '{role}'. {suggest(role, ROLES)}")
-        return cls(by_leg, dict(net))
+        unknown = [leg for leg in passed_on if leg not in by_leg]
+        if unknown:
+            raise PluginError(f"{who}: `passed_on` names '{unknown[0]}', which is not a leg. Correct or remove it.")
+        return cls(by_leg, dict(net), frozenset(passed_on))
+
+    @property
+    def running_costs(self) -> list[str]:
+        """The expenses that the provider bears, and that a stress of expenses therefore moves."""
+        return [leg for leg in self.legs("expense") if leg not in self.passed_on]
 
     def legs(self, role: Role) -> list[str]:
         return [leg for leg, own in self.by_leg.items() if own == role]

@@ -1,4 +1,4 @@
-"""The reconciliation of a book's loans and balances to its tape."""
+"""The reconciliation of a book's loans and balances to its tape, and the methods that valued them."""
 
 import pandas as pd
 
@@ -20,3 +20,18 @@ def reconciliation_tables(results: Findings) -> list[Shown]:
         }
     )
     return [Shown("From the tape to the valuation", frame)]
+
+
+def method_tables(results: Findings) -> list[Shown]:
+    """A method that only some combinations of models take is shown with them."""
+    table = results.stacked("methods")
+    if table.empty:
+        return []
+    kinds = [kind for kind in ("mortality", "termination", "economy") if table[kind].nunique() > 1]
+    columns = ["product", "method", "loans", "reason"]
+    alike = (
+        all(len(rows) == len(table[kinds].drop_duplicates()) for _, rows in table.groupby(columns)) if kinds else True
+    )
+    frame = table[columns if alike else [*kinds, *columns]].drop_duplicates()
+    frame = frame.assign(loans=frame["loans"].map("{:,}".format)).rename(columns={"reason": "because"})
+    return [Shown("How the loans were valued", frame, labels=len(frame.columns))]

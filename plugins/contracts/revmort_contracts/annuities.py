@@ -44,6 +44,7 @@ class LifeAnnuity(OnAHouse):
     )
     income: float | None = option(None, "The total in the contract's first year, in place of sizing it.", at_least=0)
     expected_in_force: Array | None = solved_field()
+    expected_not_lapsed: Array | None = solved_field()
 
     @property
     def years(self) -> int | None:
@@ -69,7 +70,11 @@ class LifeAnnuity(OnAHouse):
                 raise OptionError(
                     "recalculate", "each anniversary needs a forecast of CPI. Give `assumed_inflation`, such as 0.02."
                 )
-            return with_terms(self, expected_in_force=pricer.expect(lambda case: case.in_force)[None])
+            return with_terms(
+                self,
+                expected_in_force=pricer.expect(lambda case: case.in_force)[None],
+                expected_not_lapsed=pricer.expect(lambda case: case.not_lapsed * np.ones(case.grid.steps))[None],
+            )
         if self.income is not None:
             return self
         if borrower.balance is not None or borrower.years_in_force:
@@ -132,10 +137,17 @@ class LifeAnnuity(OnAHouse):
         surprise = Indexation("cpi").by_year(case) / Indexation(self.assumed_inflation).by_year(case)
         return self._recalculated(case, self.assumed_inflation) * surprise
 
+    def _running_on(self, case: Case, year: int) -> Array:
+        """In proportion to the chance, as it is seen on this anniversary, that the contract runs to each later step."""
+        assert self.expected_in_force is not None and self.expected_not_lapsed is not None
+        now = year * case.grid.steps_per_year
+        if "mortality" in self.recalculate:
+            return case.period_in_force(year) * self.expected_not_lapsed[:, now:]
+        return self.expected_in_force[:, now:]
+
     def _recalculated(self, case: Case, rise: float) -> Array:
         """Each year, the capital left is spread over the annuity that remains. It earns no mortality credit."""
         grid, m = case.grid, case.grid.steps_per_year
-        assert self.expected_in_force is not None
         steps = grid.steps if self.years is None else min(grid.steps, self.years * m)
         instalments = Instalments(m, self.payments_per_year)
         times = grid.times[: steps + 1]
@@ -148,7 +160,7 @@ class LifeAnnuity(OnAHouse):
                 curve = case.scenarios.bond_prices(now, times[: left + 1])
             else:
                 curve = first_curve[:, now:] / first_curve[:, [now]]
-            table = case.period_in_force(year) if "mortality" in self.recalculate else self.expected_in_force[:, now:]
+            table = self._running_on(case, year)
             alive = np.pad(table / np.maximum(table[:, :1], 1e-300), ((0, 0), (0, 1)))[:, : left + 1]
             over_step = np.pad(curve[:, 1:] / curve[:, :-1], ((0, 0), (0, 1)))
             due = instalments.values(alive, over_step) * curve

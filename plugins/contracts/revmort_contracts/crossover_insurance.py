@@ -18,7 +18,6 @@ from revmort import (
     Sample,
     option,
     rate_option,
-    warn,
     with_terms,
 )
 from revmort_contracts.loan import HIGHEST_PREMIUM
@@ -74,18 +73,13 @@ class CrossoverInsurance(Accruing):
     def cashflows(self, case: Case) -> Cashflows:
         borrower = case.borrower
         new = borrower.balance is None
-        if case.diversified and "house_variance" in case.scenarios:
-            warn(
-                "Assignment depends on the path of the single house, so each path draws one house for the whole pool. "
-                "Expected values hold; solvency, capital, VaR and CVaR overstate the risk of a pool of many houses."
-            )
         loan = (
             ltv_at(self.ltv, borrower.youngest) * borrower.house_value if borrower.balance is None else borrower.balance
         )
         balance, debt = self.roll_up(case, np.array([[loan]]), self.growth(case))
         assigned = np.maximum.accumulate(balance > case.at_start(case.house), axis=1)
         insured = np.where(assigned, 0.0, balance * case.grid.dt)
-        proceeds = attrs.evolve(case, diversified=False).proceeds(self.sale_cost)
+        proceeds = case.proceeds(self.sale_cost)
         running = self.premium if self.quarterly_premium is None else 4 * self.quarterly_premium
         assert not isinstance(running, str)
         return Cashflows(

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import revmort
-from revmort.engine.book import accuracy, routing
+from revmort.engine.book import accuracy, choose
 from revmort.engine.book.anchored import blocks, calibration
 
 EXITS = {"model": "multi-cause", "care": {62: 0.05, 80: 0.2}, "prepayment": {1: 0.0, 4: 0.04}}
@@ -29,8 +29,8 @@ LUMP = {"model": "lump-sum", "premium": 0.005, "sale_cost": 0.05, "sale_delay": 
 
 @pytest.fixture(autouse=True)
 def every_book_is_big(monkeypatch):
-    monkeypatch.setattr(routing, "SMALL_BOOK", 0)
-    monkeypatch.setattr(routing, "FEW_COHORTS", 0)
+    monkeypatch.setattr(choose, "SMALL_BOOK", 0)
+    monkeypatch.setattr(choose, "FEW_COHORTS", 0)
     monkeypatch.setattr(accuracy, "SAMPLE", 6)
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.special import ndtr
 
 import revmort
-from revmort.engine.book import approximating, routing, valuation
+from revmort.engine.book import choose, methods, valuation
 from revmort.engine.book.direct import black, functions
 from revmort.engine.book.groups import Route
 from revmort.engine.book.tasks import do_task
@@ -202,7 +202,7 @@ def test_a_large_book_leaves_out_the_oldest_ages_and_says_what_that_costs(contra
     chosen, loans = study(contract, TERMINATIONS[1], 0.08, paths=200, levels=[0.9]), tape(contract, 6)
     exact = revmort.portfolio(chosen, loans).baseline
     assert "approximation_error" not in exact.estimates
-    monkeypatch.setattr(routing, "SMALL_BOOK", 0)
+    monkeypatch.setattr(choose, "SMALL_BOOK", 0)
     quick = revmort.portfolio(chosen, loans).baseline
     error = (quick.loans["nneg"] - exact.loans["nneg"]).abs().sum() / exact["nneg"]
     assert 0 < quick["approximation_error"] == pytest.approx(error, rel=1e-6)
@@ -210,7 +210,7 @@ def test_a_large_book_leaves_out_the_oldest_ages_and_says_what_that_costs(contra
     assert quick["cvar"] == pytest.approx(exact["cvar"], rel=1.5e-3)
     assert quick.loans["cvar_contribution"].sum() == pytest.approx(quick["cvar"], rel=1e-4)
     assert revmort.portfolio(chosen, loans, changes={"exact": True}).baseline["nneg"] == exact["nneg"]
-    monkeypatch.setattr(approximating, "LAST_CHANCES", (0.2,))
+    monkeypatch.setattr(methods, "LAST_CHANCES", (0.2,))
     assert revmort.portfolio(chosen, loans).baseline["nneg"] == exact["nneg"]
 
 

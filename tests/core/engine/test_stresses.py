@@ -144,7 +144,9 @@ class Serviced(_Loan):
     cost: float = 1.0
 
     def cashflows(self, case):
-        return Cashflows(in_force={"servicing": self.cost}, net={"servicing": -1})
+        debt = case.at_exit(case.borrower.balance * np.exp(0.05 * case.times))
+        on_exit = {"repayment": debt - case.shortfall(debt), "shortfall": case.shortfall(debt)}
+        return Cashflows(in_force={"servicing": self.cost}, on_exit=on_exit, net={"servicing": -1})
 
     def book_cashflows(self, loans, scenarios, grid):
         debt, legs = Separable(loans["balance"].to_numpy(), 0.05), {"servicing": Separable(self.cost)}
@@ -154,7 +156,8 @@ class Serviced(_Loan):
 def test_expenses_are_scaled_in_a_sorted_book():
     models = {"contract": {"c": Serviced()}, "economy": {"e": GBM}}
     row = agrees(ROUTES["sorted"], {"expense_factor": 1.5}, {"contract.c.cost": 1.5}, **models)
-    assert row["nneg"] > 0, "only the book form has a guarantee"
+    assert row["epv_change"] < 0
+    assert ROUTES["sorted"](study({"expense_factor": 1.5}, **models)).baseline.methods["method"].tolist() == ["sorted"]
 
 
 @each_route

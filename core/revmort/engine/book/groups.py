@@ -60,6 +60,8 @@ class Group:
     shared: dict[str, Any] = attrs.field(factory=dict)
     options: tuple[str, ...] = ()
     route: Route = Route.SORTED
+    #: Why it takes that route, to follow "because".
+    reason: str = ""
     sized: tuple[dict[str, Any], ...] = ()
 
     @functools.cached_property
@@ -93,6 +95,31 @@ class Group:
         """Its rows with each cohort's loans in each region in falling order of debt to house value."""
         ratios = self.loans["balance"].to_numpy() / self.loans["house_value"].to_numpy()
         return np.argsort(self.mixes + 0.5 / (1 + ratios))
+
+    @functools.cached_property
+    def telling_rows(self) -> list[int]:
+        """Rows of loans that differ as much as any do, the most telling first: the two ends of each of the tape's
+        numbers, and one of each mix of sexes and of each region.
+        """
+        loans = self.loans
+        names = [
+            "age",
+            "house_value",
+            "years_in_force",
+            "age2",
+            "original_house_value",
+            "rate",
+            "margin",
+            *self.options,
+        ]
+        numbers = [loans["balance"] / loans["house_value"], *(loans[name] for name in names if name in loans)]
+        known = [values.to_numpy(float) for values in numbers if values.max() > values.min()]
+        ends = [int(end) for values in known for end in (np.nanargmax(values), np.nanargmin(values))]
+        sexes, regions = (np.flatnonzero(~loans.duplicated(kind)).tolist() for kind in (["sex", "sex2"], ["region"]))
+        return list(dict.fromkeys([*ends[:4], *sexes, *ends[4:], *regions]))
+
+    def telling(self, most: int) -> "Group":
+        return self.rows(sorted(self.telling_rows[:most]))
 
     def contract(self, contracts: Mapping[str, Contract]) -> Contract:
         """The product's contract with the options that these loans share."""

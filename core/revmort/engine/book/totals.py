@@ -32,10 +32,8 @@ class Job:
     #: The share of paths beyond VaR, if the worst are to be kept for a second pass.
     tail: float = 0.0
 
-    def loan_by_loan(self, groups: list[Group]) -> "Job":
-        """With these of its groups on the slow route."""
-        slow = [attrs.evolve(g, route=Route.LOAN_BY_LOAN) if g in groups else g for g in self.groups]
-        return attrs.evolve(self, groups=slow)
+    def on(self, route: Route) -> list[Group]:
+        return [group for group in self.groups if group.route is route]
 
     def combination_for(self, borrower: Borrower, position: int, combination: Combination) -> Combination:
         grid = attrs.evolve(combination.grid, steps=combination.grid.steps_from(borrower.youngest))

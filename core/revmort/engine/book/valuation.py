@@ -8,12 +8,16 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import pandas as pd
 
-from revmort.engine.book.approximating import Approximations
+from revmort.engine.book.choose import MANY_LOAN_FORMS, SMALL_BOOK, Chooser
+from revmort.engine.book.direct.forms import writes
 from revmort.engine.book.figures import book_figures, book_outcome
 from revmort.engine.book.groups import Group, Loans, Route
-from revmort.engine.book.routing import Router
+from revmort.engine.book.methods import Methods
+from revmort.engine.book.notices import ASKED_FOR, methods_table, try_first_loans
+from revmort.engine.book.sizing import Sizer
 from revmort.engine.book.tasks import Runner, batches, do_task, keeping_worst, on_kept_paths
 from revmort.engine.book.totals import Job, Task, Totals
+from revmort.engine.book.verify import sample_to_verify
 from revmort.engine.combination import Combination
 from revmort.engine.figures import Reporting, carry_errors, merged, sum_of
 from revmort.engine.markets import add_shares
@@ -23,13 +27,14 @@ from revmort.engine.stressing import changed_terms, without
 from revmort.engine.valuation import Valuation, cashflow_table
 from revmort.interfaces.contract import Contract
 from revmort.interfaces.pricer import Pricer
+from revmort.model.borrower import Borrower
 from revmort.model.case import Case
 from revmort.model.estimates import Estimate, tail_weights
 from revmort.model.grid import Array
 from revmort.model.outcome import Outcome
 from revmort.study.definition import Study
 from revmort.support import progress
-from revmort.support.errors import RevmortError, calling, warn
+from revmort.support.errors import RevmortError, calling, collecting, warn
 from revmort.support.hashing import fingerprint
 from revmort.support.options import with_terms
 
@@ -55,21 +60,54 @@ class Book:
     ) -> None:
         self.combination, self.loans, self.contracts, self.run = combination, loans, dict(contracts), run
         self.tape, self.exact = Loans(loans, options, compounding), exact
+        #: The products that must be valued loan by loan, each with the reason.
+        self.plain = dict.fromkeys(contracts, ASKED_FOR) if by_loan else {}
         self.anchored: Anchored | None = None
         #: Each approximation's errors on a sample of loans, by the name of its figure.
         self.approximation: dict[str, float] = {}
-        self.job = Job(
-            combination=attrs.evolve(combination, store=Store(), diversified=True), groups=[], size=len(loans)
-        )
         self.errors: dict[str, dict[str, Array]] = {}
-        self.job = attrs.evolve(self.job, groups=list(self._groups()))
-        self.job = attrs.evolve(self.job, groups=[self._router.routed(group, by_loan) for group in self.job.groups])
-        self._calibrate()
-        for product, contract in contracts.items():
+        self.job = Job(combination=_for_workers(combination), groups=list(self._groups()), size=len(loans))
+        self.sizer = Sizer(self.job, combination, dict(contracts), self.tape)
+        self._size()
+        self._price(contracts)
+        try_first_loans(self.job, combination, self.contracts)
+
+    def _size(self) -> None:
+        """Size the loans that may be valued one by one. Of a large group with a form for many, those are a sample."""
+        for product, contract in self.contracts.items():
+            groups = [group for group in self.job.groups if group.product == product]
+            at_once = product not in self.plain and any(writes(contract, hook) for hook in MANY_LOAN_FORMS)
+            large = sum(len(group.loans) for group in groups) > SMALL_BOOK
+            for group in sample_to_verify(groups) if at_once and large else groups:
+                self.sizer.sized(group)
+
+    def _price(self, unpriced: Contracts) -> None:
+        """Price each product, and settle its method. One that was priced on a faulty fast route is priced again."""
+        for product, contract in unpriced.items():
             pricer = BookPricer(self, product)
             with calling(contract, "price"):
                 self.contracts[product] = contract.price(pricer)
             self.errors[product] = pricer.errors
+        known = set(self.plain)
+        self.settle_methods()
+        faulty = {product: unpriced[product] for product in unpriced if product in self.plain.keys() - known}
+        if faulty:
+            self._price(faulty)
+
+    def settle_methods(self) -> None:
+        """Put each group on a route that gives the plain method's figures under the present contracts."""
+        methods = Methods(Chooser(self.job, self.combination, self.contracts, self.sizer, self.exact, self.plain))
+        self.job, self.anchored, self.approximation = methods.job, methods.anchored, methods.errors
+        self.exact, self.plain = methods.exact, self.plain | methods.faults
+
+    def of_product(self, product: str, contract: Contract) -> "Book":
+        """One product's loans under a trial contract. What there is to say of its method is said of the final one."""
+        book = copy.copy(self)
+        book.contracts = {product: contract}
+        book.job = attrs.evolve(self.job, groups=[group for group in self.job.groups if group.product == product])
+        with collecting():
+            book.settle_methods()
+        return book
 
     def under(self, setting: Setting, before: Study) -> "Book":
         """The same loans on the same terms, under other models. `before` is the study that they are in now."""
@@ -78,28 +116,25 @@ class Book:
         changed = {product: changed_terms(before, setting.study, product) for product in self.contracts}
         book.contracts = {p: with_terms(contract, **changed[p]) for p, contract in self.contracts.items()}
         book.errors = {p: without(errors, changed[p]) for p, errors in self.errors.items()}
+        book.sizer = self.sizer.under(changed)
         for group in self.job.groups:
             for name in sorted(changed[group.product].keys() & {*group.loans, *group.shared}):
                 warn(f"The stress sets `{name}`, and loans that have their own on the tape keep it.")
         groups = self.job.groups
         if any(changed.values()) or fingerprint(combination.termination) != fingerprint(self.combination.termination):
-            pairs = zip(book._groups(), groups, strict=True)
-            groups = [book._router.carried(new, old, changed[old.product]) for new, old in pairs]
-        shared = attrs.evolve(combination, store=Store(), diversified=True)
-        book.job = attrs.evolve(self.job, combination=shared, groups=groups)
-        book._calibrate()
+            groups = list(book._groups())
+        book.job = attrs.evolve(self.job, combination=_for_workers(combination), groups=groups)
+        book.settle_methods()
+        slow_before = {group.product for group in self.job.on(Route.LOAN_BY_LOAN)}
+        for group in book.job.on(Route.LOAN_BY_LOAN):
+            if group.product not in slow_before:
+                progress.report(
+                    f"Under this stress '{group.product}' is valued loan by loan: {group.reason}.", alert=True
+                )
         return book
 
     def _groups(self) -> Iterator[Group]:
         return self.tape.groups(self.contracts, self.combination.termination)
-
-    @property
-    def _router(self) -> Router:
-        return Router(self.job, self.combination, self.contracts, self.tape, self.exact)
-
-    def _calibrate(self) -> None:
-        settled = Approximations(self._router)
-        self.job, self.anchored, self.approximation = settled.job, settled.anchored, settled.errors
 
     def totals(self, contracts: Contracts, blocks: range, dated: bool = False) -> Totals:
         return self._all_routes(contracts, blocks, dated, priced=False)[0]
@@ -190,6 +225,8 @@ class Book:
             basis=self.combination.market.basis,
             estimates=estimates,
             loans=loans,
+            methods=methods_table(self.job),
+            faults=tuple(reason for reason in self.plain.values() if reason != ASKED_FOR),
             measures=tuple(reporting.measures),
             terms=reporting.settled,
             paths=pd.DataFrame(by_path).rename_axis("path"),
@@ -200,15 +237,29 @@ class Book:
         )
 
 
+def _for_workers(combination: Combination) -> Combination:
+    return attrs.evolve(combination, store=Store(), diversified=True)
+
+
 class BookPricer(Pricer):
     """Prices a product over all its loans together."""
 
     def __init__(self, book: Book, product: str) -> None:
         super().__init__(attrs.evolve(book.combination, single_loan=False), 0)
         self._book, self._product = book, product
+        self._own: Book | None = None
+
+    @property
+    def borrower(self) -> Borrower:
+        warn(
+            f"'{self._product}' reads the borrower in price(), which a book calls once for all its loans, with the "
+            "youngest. Terms that belong to each borrower must be settled in size()."
+        )
+        return super().borrower
 
     def _values(self, contract: Any, names: Sequence[str], blocks: range) -> dict[str, Array]:
-        sums = self._book.totals({self._product: contract}, blocks).tallies[self._product].by_path
+        self._own = self._own or self._book.of_product(self._product, contract)
+        sums = self._own.totals({self._product: contract}, blocks).tallies[self._product].by_path
         return {name: sums[name] for name in names}
 
     def expect(self, function: Callable[[Case], Array]) -> Array:

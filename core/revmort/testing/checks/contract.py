@@ -81,13 +81,9 @@ def agrees_with_its_book_form(subject: Subject) -> None:
     # Loans in force may need terms that only sizing gives, such as an income.
     for contract in (subject.given, subject.legs().contract):
         try:
-            slow = portfolio(sample_study(contract), tape, loan_by_loan=True).baseline
+            portfolio(sample_study(contract), tape, loan_by_loan=True)
         except RevmortError:
             continue
-        fast = portfolio(sample_study(contract), tape).baseline
-        for figure in ("nneg", "epv", "value"):
-            require(
-                np.isclose(fast[figure], slow[figure], rtol=1e-8),
-                f"The book's {figure} is {fast[figure]:,.2f} at once and {slow[figure]:,.2f} loan by loan.",
-            )
+        faults = portfolio(sample_study(contract), tape).baseline._faults
+        require(not faults, f"On a tape, {' '.join(faults)}.")
         return

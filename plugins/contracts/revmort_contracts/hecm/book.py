@@ -45,4 +45,5 @@ def for_lender(insurers: Accrual) -> Accrual:
         shortfall_in={"repayment": -1, "claim": 1, "shortfall": 1},
         net=dict.fromkeys(["advance", "closing_costs", *premiums], -1) | {"repayment": 1, "claim": 1},
         roles=dict.fromkeys(premiums, "expense"),
+        passed_on=["closing_costs", *premiums],
     )

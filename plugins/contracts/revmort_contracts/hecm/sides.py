@@ -71,6 +71,7 @@ def insurers(account: Account) -> Cashflows:
         net=net | {"assignment": -1, "assigned_advance": -1, "assigned_debt": 1},
         # `repayment` already counts what comes back of this debt.
         roles={"assigned_debt": "memo"},
+        passed_on=["assignment", "assigned_advance"],
     )
 
 
@@ -88,4 +89,5 @@ def lenders(account: Account) -> Cashflows:
         on_exit={**received, "shortfall": whole["shortfall"], **late_premiums},
         net=dict.fromkeys([*paid, *late_premiums], -1) | dict.fromkeys([*sold, *received], 1),
         roles=dict.fromkeys([*premiums, *late_premiums], "expense"),
+        passed_on=["closing_costs", *premiums, *late_premiums],
     )

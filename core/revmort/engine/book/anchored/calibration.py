@@ -11,6 +11,7 @@ import pandas as pd
 from revmort.engine.book.accuracy import TOLERANCE, Errors, errors_of, sample_of
 from revmort.engine.book.anchored.route import Anchored
 from revmort.engine.book.groups import Group
+from revmort.engine.book.sizing import Sizer
 from revmort.engine.book.tasks import do_task
 from revmort.engine.book.totals import Job, Task, Totals
 from revmort.engine.combination import Combination
@@ -22,14 +23,14 @@ _FEWEST_PATHS = 200
 
 
 def calibrated(
-    job: Job, combination: Combination, groups: list[Group], contracts: dict[str, Contract]
+    job: Job, combination: Combination, groups: list[Group], contracts: dict[str, Contract], sizer: Sizer
 ) -> tuple[Anchored | None, Errors]:
     """The quickest setting that meets the tolerance, if any does; and the errors of the last that was tried.
 
     The loans on which it is tried are not those that the anchors were fitted to.
     """
     sample, task = sample_of(groups), Task(contracts, _trial_block(combination), values_only=True)
-    exactly = attrs.evolve(job, groups=sample).loan_by_loan(sample)
+    exactly = attrs.evolve(job, groups=[sizer.plain(group) for group in sample])
     exact = None
     # Without risk of the single house the put has a kink, which needs closer nodes.
     closer = 1 if "house_variance" in combination.scenarios(0) else 2

@@ -40,9 +40,13 @@ class Anchored:
 
     @classmethod
     def of(cls, combination: Combination, groups: list[Group], anchors: int, nodes: int) -> "Anchored":
-        groups = [attrs.evolve(group, loans=group.loans.astype(_TEXT)) for group in groups]
+        groups = _with_categories(groups)
         chosen = Anchors.chosen(combination, pd.concat([group.loans for group in groups]), anchors)
         return cls(Blocks(attrs.evolve(combination, store=Store()), chosen), groups, nodes, causes_of(combination))
+
+    def of_groups(self, groups: list[Group]) -> "Anchored":
+        """The same anchors, for some of its loans."""
+        return attrs.evolve(self, groups=_with_categories(groups))
 
     def add(
         self, tallies: Mapping[str, Tally], contracts: Mapping[str, Contract], blocks: range, run: Runner, priced: bool
@@ -71,6 +75,10 @@ class Anchored:
             tallies[product].extras["payment"] += valued.exposure.totals[product, "payment"]
             tallies[product].premium_on_balances += float(valued.exposure.totals[product, "premium"])
         return valued
+
+
+def _with_categories(groups: list[Group]) -> list[Group]:
+    return [attrs.evolve(group, loans=group.loans.astype(_TEXT)) for group in groups]
 
 
 def _exposure(plan: Plan, run: Runner) -> Exposure:

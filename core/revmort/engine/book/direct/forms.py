@@ -46,7 +46,7 @@ def why_not_direct(contract: Contract, group: Group, combination: Combination) -
         return f"the termination model '{model.name}' reads each path"
     forms = Forms(combination, scenarios, combination.sampling.size(0))
     hook = "book_accrual" if forms.ledger(contract, group.rows([0])) is None else "book_ledger"
-    if not _writes(contract, hook):
+    if not writes(contract, hook):
         return f"'{contract.name}' has no book form for these terms"
     reason = why_not_inherited(type(contract), hook)
     if reason is None and hook == "book_accrual" and any(loan.accrual is None for loan in forms.loans(contract, group)):
@@ -54,7 +54,7 @@ def why_not_direct(contract: Contract, group: Group, combination: Combination) -
     return reason
 
 
-def _writes(contract: Contract, hook: str) -> bool:
+def writes(contract: Contract, hook: str) -> bool:
     return getattr(type(contract), hook) is not getattr(Contract, hook)
 
 

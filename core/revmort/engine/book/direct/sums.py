@@ -20,11 +20,12 @@ class Layout(NamedTuple):
     net: tuple[tuple[str, float], ...]
     roles: tuple[tuple[str, Role], ...]
     shortfall_in: tuple[tuple[str, float], ...]
+    passed_on: tuple[str, ...]
 
     @classmethod
     def of(cls, accrual: Accrual) -> "Layout":
         net, roles, shortfall_in = accrual.net.items(), accrual.roles.items(), accrual.shortfall_in.items()
-        return cls(tuple(legs_of(accrual)), tuple(net), tuple(roles), tuple(shortfall_in))
+        return cls(tuple(legs_of(accrual)), tuple(net), tuple(roles), tuple(shortfall_in), tuple(accrual.passed_on))
 
 
 class LegSums:
@@ -34,12 +35,12 @@ class LegSums:
         self, layout: Layout, tally: Tally, paths: int, who: str, expense: float, deflated: bool, dated: bool
     ) -> None:
         self._tally, self._who, self._legs = tally, who, layout.legs
-        self._roles = roles = Roles.of(self._legs, dict(layout.net), dict(layout.roles), who)
+        self._roles = roles = Roles.of(self._legs, dict(layout.net), dict(layout.roles), who, layout.passed_on)
         rows, (steps,) = len(self._legs) + 1, tally.by_step.shape
         # Each leg from the kernel's rows, of which the last is the shortfall.
         self._mix = np.eye(rows - 1, rows)
         self._mix[:, -1] = [dict(layout.shortfall_in).get(name, 0.0) for name in self._legs]
-        self._mix[[roles.by_leg[name] == "expense" for name in self._legs]] *= expense
+        self._mix[[name in roles.running_costs for name in self._legs]] *= expense
         self._net = np.array([roles.net.get(name, 0.0) for name in self._legs]) @ self._mix
         named = dict(zip(self._legs, self._mix, strict=True)) | {"net": self._net}
         self._columns = {c: sum((named[n] for n in names), np.zeros(rows)) for c, names in loan_columns(roles).items()}

@@ -1,0 +1,91 @@
+"""Which method values each group of a book's loans, and why."""
+
+from collections.abc import Mapping
+
+import attrs
+
+from revmort.engine.book.anchored.ledgers import ledger_of
+from revmort.engine.book.direct.forms import why_not_direct, writes
+from revmort.engine.book.groups import Group, Route
+from revmort.engine.book.sizing import Sizer, check_delay
+from revmort.engine.book.totals import Job
+from revmort.engine.combination import Combination
+from revmort.interfaces.contract import Contract
+from revmort.interfaces.inheritance import why_not_inherited
+from revmort.support.errors import calling
+
+#: A product with no more loans than this is valued exactly; as is one that can be sorted into few enough mixes of
+#: cohort and region.
+SMALL_BOOK, FEW_COHORTS = 500, 1000
+#: The book forms that describe many loans at once, and so need none of them to be sized.
+MANY_LOAN_FORMS = ("book_cashflows", "book_ledger")
+
+
+@attrs.frozen(eq=False)
+class Chooser:
+    """For the groups of `job`. `exact` rules out the approximations that are only there for speed."""
+
+    job: Job
+    combination: Combination
+    contracts: Mapping[str, Contract]
+    sizer: Sizer
+    exact: bool
+    #: The products that must be valued loan by loan, each with the reason.
+    plain: Mapping[str, str]
+
+    def may_approximate(self, product: str) -> bool:
+        return not self.exact and sum(len(group.loans) for group in self._of(product)) > SMALL_BOOK
+
+    def chosen(self, group: Group) -> Group:
+        """The group on the first route that can take it."""
+        contract = group.contract(self.contracts)
+        check_delay(contract, self.combination)
+        if group.product in self.plain:
+            return self.sizer.plain(group, self.plain[group.product])
+        not_sorted = self._why_not_sorted(contract, group)
+        if self.may_approximate(group.product):
+            hard_to_sort = not_sorted or self._too_varied(group.product)
+            if hard_to_sort and self._can_be_anchored(contract, group):
+                reason = f"the book is large, and {hard_to_sort}"
+                return attrs.evolve(group, route=Route.ANCHORED, reason=reason, sized=())
+        if not_sorted is None:
+            return attrs.evolve(
+                group, route=Route.SORTED, reason="each debt is a loan's own amount times a shared factor", sized=()
+            )
+        group = self.sizer.sized(group)
+        if not_direct := why_not_direct(contract, group, self.combination):
+            return self.sizer.plain(group, not_direct)
+        return attrs.evolve(group, route=Route.DIRECT, reason=not_sorted)
+
+    def _of(self, product: str) -> list[Group]:
+        return [group for group in self.job.groups if group.product == product]
+
+    def _too_varied(self, product: str) -> str | None:
+        mixes = sum(1 + int(group.mixes[-1]) for group in self._of(product))
+        return f"its {mixes:,} mixes of cohort and region are too many to sort" if mixes > FEW_COHORTS else None
+
+    def _why_no_book_form(self, contract: Contract, group: Group) -> str | None:
+        termination = self.combination.termination
+        if termination.reads_paths:
+            return f"the termination model '{termination.name}' reads each path"
+        unknown = [name for name in group.options if name not in contract.book_options]
+        if unknown:
+            return f"the tape gives each its own `{unknown[0]}`"
+        hooks = [hook for hook in MANY_LOAN_FORMS if writes(contract, hook)]
+        return next(filter(None, (why_not_inherited(type(contract), hook) for hook in hooks)), None)
+
+    def _why_not_sorted(self, contract: Contract, group: Group) -> str | None:
+        if self.combination.grid.exit_at != 1:
+            return 'exit_timing is not "end"'
+        if reason := self._why_no_book_form(contract, group):
+            return reason
+        with calling(contract, "book_cashflows"):
+            flows = contract.book_cashflows(group.loans[:1], self.combination.scenarios(0), self.combination.grid)
+        return f"'{contract.name}' has no form that can be sorted for these terms" if flows is None else None
+
+    def _can_be_anchored(self, contract: Contract, group: Group) -> bool:
+        if self._why_no_book_form(contract, group):
+            return False
+        combination = self.combination
+        scenarios, causes = combination.scenarios(0), list(combination.exits(0).by_cause)
+        return ledger_of(group.rows([0]), 0, {group.product: contract}, scenarios, combination.grid, causes) is not None
