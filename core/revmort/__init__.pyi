@@ -27,6 +27,7 @@ from .data import read_mortality as read_mortality
 from .data import read_sales as read_sales
 from .data import read_scenarios as read_scenarios
 from .data import read_series as read_series
+from .data.curves.maturities import look_like_months as look_like_months
 from .data.inspection import inspect as inspect
 from .data.synthetic import synthetic_tape as synthetic_tape
 from .data.tape import read_tape as read_tape

@@ -11,9 +11,10 @@ import pandas as pd
 from revmort.analysis.hindsight import Origin, undated
 from revmort.analysis.life_tables import sexes_of
 from revmort.analysis.narrow_ranges import failures
-from revmort.engine.lives import Projection, population_for
+from revmort.engine.lives import Projection
 from revmort.engine.markets import fit_economy
 from revmort.interfaces.economy import OVERLAYS
+from revmort.interfaces.fitting import population_for
 from revmort.model.grid import Array, Grid
 from revmort.model.history import History
 from revmort.model.population import Population, alone
@@ -211,7 +212,7 @@ def _economy_forecasts(
     study: Study, history: History, label: str, name: str, runs: dict[int, Any], risk_neutral: set[str]
 ) -> Forecasts:
     m, horizon = study.steps_per_year, study.backtest.horizon
-    model = with_terms(continuous(study.economy[label], study.compounding), **dict.fromkeys(OVERLAYS, 0.0))
+    model = with_terms(study.economy[label], **dict.fromkeys(OVERLAYS, 0.0))
     observed = history.frame(n for n in history.series if not n.startswith("yield_"))[name]
     for origin in _origins(study, observed.index[0], observed.index[-1], m):
         if origin not in runs:

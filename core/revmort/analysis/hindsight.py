@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from revmort.data.adjustments import readjusted
 from revmort.model.history import PER_YEAR, History
 from revmort.model.population import MortalityData, Population, alone, overlap, with_others
 from revmort.support.errors import RevmortError
@@ -80,7 +81,9 @@ class Origin:
     def _history(self, history: History) -> History:
         m = history.steps_per_year
         last = self.date.year * m + (self.date.month - 1) * m // 12 - 1
-        series = {name: values[self._before(values.index, values)] for name, values in history.series.items()}
+        series = {
+            name: readjusted(values[self._before(values.index, values)]) for name, values in history.series.items()
+        }
         for values in series.values():
             if values.empty:
                 # It has no first day to judge whole steps by. As a monthly series it is reported as too short.
@@ -95,7 +98,7 @@ class Origin:
         kept = table[self._before(dates, table)]
         if kept.empty and not table.empty:
             raise self._too_late(key)
-        return kept
+        return readjusted(kept)
 
     def _before(self, dates: pd.DatetimeIndex, table: pd.Series | pd.DataFrame) -> np.ndarray:
         """A figure for a year or a quarter is known only when that period is over."""

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from revmort.engine.lives import population_for
 from revmort.engine.sampling import Sampling
 from revmort.engine.workspace import Workspace
+from revmort.interfaces.fitting import population_for
 from revmort.model.grid import Grid, accumulate
 from revmort.model.population import to_q
 from revmort.study.definition import Study, StudyLike, as_study

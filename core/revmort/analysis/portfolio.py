@@ -17,11 +17,11 @@ from revmort.engine.book.tasks import Runner
 from revmort.engine.book.valuation import Book
 from revmort.engine.figures import Reporting
 from revmort.engine.grid_run import Failure, check_size, combinations, paths_needed, swept, unmoved, value_all
-from revmort.engine.lives import population_for
 from revmort.engine.revaluing import Setting
 from revmort.engine.stressing import check_stresses, stressed
 from revmort.engine.valuation import Valuation
 from revmort.engine.workspace import Workspace, check_needs
+from revmort.interfaces.fitting import population_for
 from revmort.model.borrower import Borrower
 from revmort.model.scenarios import REGION
 from revmort.study.definition import Study

@@ -18,6 +18,7 @@ from revmort.engine.workspace import Workspace
 from revmort.model.odds import odds_of
 from revmort.study import places, study_file
 from revmort.study.definition import Study
+from revmort.study.plugin_files import plugin_hashes
 from revmort.support.entries import KINDS
 from revmort.support.errors import RevmortError, in_file, listing, suggest
 from revmort.support.plain import plain
@@ -62,6 +63,7 @@ class Findings:
     #: For a book: loans, balances and house values, from the file to the valuation.
     reconciliation: pd.DataFrame | None = attrs.field(default=None, repr=False)
     _tape_hashes: dict[str, str] = attrs.field(factory=dict, repr=False)
+    _plugin_hashes: dict[str, str] = attrs.field(factory=dict, repr=False)
     _workspace: Workspace = attrs.field(repr=False)
 
     @classmethod
@@ -89,6 +91,7 @@ class Findings:
             warnings=list(workspace.warnings),
             sweeps=pd.DataFrame([row for variation in sweeps for row in variation.rows]),
             stresses=pd.DataFrame([row for variation in stresses for row in variation.rows]),
+            plugin_hashes=plugin_hashes(study),
             workspace=workspace,
         )
 
@@ -193,6 +196,7 @@ class Findings:
             "paths": self.study.paths,
             "versions": versions,
             "data": study_file.hashes(self.study) | self._tape_hashes,
+            "plugins": self._plugin_hashes,
             **({"tape": self._tape_hashes} if self._tape_hashes else {}),
         }
         return places.renamed(record, names)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from revmort.data import cells as cell
+from revmort.data.adjustments import Adjusted
 from revmort.data.amounts import price_warnings
 from revmort.data.dates import frequency_of
 from revmort.data.flags import unflagged, without_flags
@@ -53,7 +54,9 @@ def read_series(file: Any = None, **keys: Any) -> pd.Series:
         series = dated.series(column, source, reading)
         if source.multiply_by is not None:
             plain = attrs.evolve(source, unit=None, deseasonalise=False)
-            series = (series * dated.series(dated.table.column(source.multiply_by), plain, reading)).dropna()
+            # Under the same name, so that the adjustments on record stay those of the series itself.
+            multiplier = dated.series(dated.table.column(source.multiply_by), plain, reading, column.name)
+            series = (series * multiplier).dropna()
             series.attrs["frequency"] = frequency_of(series.index.to_numpy("datetime64[D]"))
         elif re.match("USSTHPI|SPCS", column.name) and dated.table.matching("sasdate"):
             reading.warnings.append(f'FRED-QD deflates {column.name}. For nominal prices add multiply_by = "PCEPILFE".')
@@ -78,7 +81,7 @@ def read_indices(file: Any = None, **keys: Any) -> pd.DataFrame:
             position = dated.table.columns.index(column)
             pieces = {name or "all": dated.take(names == name) for name in pd.unique(names)}
             parts = {name: (piece, piece.table.columns[position]) for name, piece in pieces.items()}
-        found = {name: piece.series(column, source, reading) for name, (piece, column) in parts.items()}
+        found = {name: piece.series(column, source, reading, name) for name, (piece, column) in parts.items()}
         frame = pd.DataFrame(found).dropna()
         if frame.empty:
             raise RevmortError("its series share no dates. Filter the rows with `where`.")
@@ -175,7 +178,7 @@ class Dated:
         headed = any(re.search(r"per ?cent\b|%", label, re.IGNORECASE) for label in column.labels)
         return headed or self.table.has_percent(column)
 
-    def series(self, column: Column, source: SeriesSource, reading: Reading) -> pd.Series:
+    def series(self, column: Column, source: SeriesSource, reading: Reading, name: str = "") -> pd.Series:
         reading.warnings += [note for note in self.table.notes if note not in reading.notes + reading.warnings]
         column, flags = without_flags(column)
         if flags:
@@ -197,9 +200,17 @@ class Dated:
         if re.search("chang|effective|decision", " ".join(key.labels), re.IGNORECASE) and frequency == "irregular":
             reading.notes.append("The dates are dates of change: each value holds until the next.")
             source = attrs.evolve(source, gaps="previous")
-        series, frequency = _fill(series, frequency, source.gaps, reading)
-        if source.deseasonalise:
-            series = _deseasonalise(series, frequency, additive=source.unit is not None or series.min() <= 0)
+        filled, frequency = _fill(series, frequency, source.gaps, reading)
+        adjusted = Adjusted(
+            filled=filled,
+            observed=_starts(series.index, frequency),
+            frequency=frequency,
+            deseasonalise=source.deseasonalise,
+            additive=source.unit is not None or filled.min() <= 0,
+        )
+        series = adjusted.series.copy()
+        if source.deseasonalise or source.gaps == "interpolate":
+            reading.adjusted.setdefault(name or column.name, adjusted)
         series.attrs["frequency"] = frequency
         return series
 
@@ -222,13 +233,21 @@ def _holds_figures(column: Column) -> bool:
     return column.share(lambda c: cell.is_number(unflagged(c))) > 0.5
 
 
+def _starts(dates: pd.DatetimeIndex, frequency: str) -> pd.DatetimeIndex:
+    """The first day of each date's year, quarter or month, if the series fills such periods."""
+    if frequency not in PER_YEAR:
+        return dates
+    months = 12 // PER_YEAR[frequency]
+    number = np.asarray(dates.year * 12 + dates.month - 1) // months * months
+    return pd.DatetimeIndex((number - 1970 * 12).astype("datetime64[M]").astype("datetime64[s]"), name="date")
+
+
 def _fill(series: pd.Series, frequency: str, method: str | None, reading: Reading) -> tuple[pd.Series, str]:
     if frequency in PER_YEAR:
         months = 12 // PER_YEAR[frequency]
-        number = np.asarray(series.index.year * 12 + series.index.month - 1) // months * months
-        every = np.arange(number[0], number[-1] + 1, months)
-        full = pd.DatetimeIndex((every - 1970 * 12).astype("datetime64[M]").astype("datetime64[s]"), name="date")
-        series = pd.Series(series.to_numpy(), index=full[np.searchsorted(every, number)], name=series.name)
+        series = pd.Series(series.to_numpy(), index=_starts(series.index, frequency), name=series.name)
+        first, last = series.index[[0, -1]].to_numpy("datetime64[M]")
+        full = pd.DatetimeIndex(np.arange(first, last + 1, months).astype("datetime64[s]"), name="date")
         missing = full.difference(series.index)
     else:
         # Weekends and holidays are not gaps.
@@ -251,14 +270,3 @@ def _fill(series: pd.Series, frequency: str, method: str | None, reading: Readin
         reading.warnings.append(f"{len(missing)} gap(s) in '{series.name}' were filled ({method}).")
     series = series.reindex(full)
     return series.ffill() if method == "previous" else series.interpolate(), frequency
-
-
-def _deseasonalise(series: pd.Series, frequency: str, additive: bool) -> pd.Series:
-    from statsmodels.tsa.seasonal import seasonal_decompose
-
-    period = PER_YEAR.get(frequency, 1)
-    if period < 2 or len(series) < 3 * period:
-        raise RevmortError("deseasonalise needs three years of monthly or quarterly data. Leave it out.")
-    values = series.to_numpy() if additive else np.log(series.to_numpy())
-    season = seasonal_decompose(values, period=period).seasonal
-    return series - season if additive else series / np.exp(season)

@@ -43,6 +43,8 @@ class Reading:
         self.files: dict[str, str] = {}
         self.notes: list[str] = []
         self.warnings: list[str] = []
+        #: By name, the series whose values rest on later ones.
+        self.adjusted: dict[str, Any] = {}
 
     @staticmethod
     def name(file: Any) -> str:
@@ -134,6 +136,8 @@ class Reading:
             "notes": self.notes,
             "warnings": list(dict.fromkeys(self.warnings)),
         }
+        if self.adjusted:
+            origin["adjusted"] = self.adjusted
         if not self.files:
             origin["keys"] = None
         result.attrs.update(settings, origin=origin)  # type: ignore[attr-defined]

@@ -164,6 +164,7 @@ def _dated(tallies: list[Tally], combination: Combination, blocks: range) -> Dat
         cash=read_only(sum_of(tally.by_date.total(tally.roles.cash) for tally in tallies)),
         discount=read_only(pricing),
         cash_discount=read_only(cash),
+        opening_advance=read_only(sum_of(tally.opening_advance() for tally in tallies)),
     )
 
 

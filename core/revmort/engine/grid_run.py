@@ -8,7 +8,8 @@ from typing import Any
 import attrs
 
 from revmort.engine.combination import Combination
-from revmort.engine.doubts.step import coarse_step, step_effect
+from revmort.engine.doubts.step import coarse_step, held_rates, step_effect
+from revmort.engine.doubts.units import about_borrower, about_contract
 from revmort.engine.figures import Reporting
 from revmort.engine.revaluing import Setting
 from revmort.engine.valuation import Valuation, value_loan
@@ -80,6 +81,7 @@ class GridRun:
         """Every combination. With `held`, contracts keep the terms that were settled for them."""
         assert study.borrower is not None
         reporting = Reporting.of(study)
+        self.workspace.doubt("borrower", about_borrower(study.borrower))
 
         def one(setting: Setting) -> Valuation:
             combination, labels = setting.combination, setting.labels
@@ -145,6 +147,8 @@ def value_all(
                 varied, labels["mortality"], labels["termination"], labels["economy"], borrowers
             )
 
+    for label, contract in study.contract.items():
+        workspace.doubt(f"contract.{label}", about_contract(contract))
     outcomes: dict[int, Valuation | Failure] = {}
     cells: dict[Key, Combination] = {}
     ready, step_effects = [], []
@@ -170,6 +174,7 @@ def value_all(
             with workspace.about(f"contract.{labels['contract']}"):
                 outcomes[i] = valuation = value(Setting(study, labels, combination, combine))
             step_effects.append(step_effect(valuation, combination))
+            workspace.doubt(f"economy.{labels['economy']}", held_rates(combination))
             altered = ((what, share) for what, share in valuation.shares.items() if share)
             workspace.note(
                 f"economy.{labels['economy']}: {_percent(share)} of paths were {what}." for what, share in altered

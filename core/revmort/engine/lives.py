@@ -1,6 +1,5 @@
 """A mortality model fitted to one sex, with the framework's closure, stress and bootstrap around it."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -8,17 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from revmort.engine.resampling import joint_resampler, resampler
+from revmort.interfaces.fitting import at_work
 from revmort.interfaces.mortality import MortalityFit, MortalityModel
 from revmort.model.closure import ClosurePlan
 from revmort.model.grid import Array
 from revmort.model.population import (
     CERTAIN,
     Joint,
-    MortalityData,
     Population,
     alone,
-    excluding,
-    overlap,
     to_hazard,
     to_q,
     with_others,
@@ -29,36 +26,8 @@ from revmort.support.hashing import fingerprint
 
 Integers = NDArray[np.int64]
 
-
-def population_for(
-    model: MortalityModel,
-    data: MortalityData | None,
-    sex: str,
-    start: int,
-    references: Mapping[str, MortalityData] | None = None,
-) -> Population:
-    """The data that this model is to see."""
-    data = model.data or data
-    if data is None:
-        raise RevmortError('there is no mortality data. Add [data.mortality] with file = "...".')
-    population = alone(data.population(sex, start)).select(model.ages, model.years if data.dated else None)
-    if model.exclude_years and data.dated:
-        population = population.without(model.exclude_years)
-    own = overlap(population)
-    if own is None:
-        raise RevmortError(f"the mortality data holds no rates for '{sex}' in these ages and years. Widen them.")
-    if not model.needs_others:
-        return own
-    sexes = [table for table in _tables(model, data, start) if table.sex != "any"]
-    named = {name: _tables(model, reference, start) for name, reference in (references or {}).items()}
-    return own.beside(*sexes, references=named)
-
-
-def _tables(model: MortalityModel, data: MortalityData, start: int) -> list[Population]:
-    """Each sex of a source, as far as it lies in the model's ages and years."""
-    within = [overlap(data.population(sex, start), model.ages, model.years) for sex in data.populations]
-    kept = [excluding(table, model.exclude_years) for table in within if table is not None]
-    return [table for table in kept if table is not None]
+#: A table that ends sooner is warned of.
+_LOWEST_LAST_AGE = 89
 
 
 def _copy(table: Population) -> Population:
@@ -74,7 +43,7 @@ def fit_population(model: MortalityModel, population: Population) -> MortalityFi
     own = _copy(alone(population))
     if model.needs_others:
         own = with_others(own, population, _copy)
-    with calling(model, "fit"), np.errstate(all="ignore"):
+    with calling(model, "fit"), at_work(model), np.errstate(all="ignore"):
         fit = model.fit(own)
     if not isinstance(fit, MortalityFit):
         raise PluginError(f"plugin '{model.name}': fit() returned {type(fit).__name__}. It must return a MortalityFit.")
@@ -121,8 +90,11 @@ class Projection:
                     f"{holes.sum()} cell(s) hold no data or no exposure and were left out, "
                     f"from age {population.ages[row]} in {population.years[column]}."
                 )
-            if fit.population.ages[-1] < 80:
-                warn(f"The table ends at age {fit.population.ages[-1]}; older ages rest on the closure alone.")
+            if fit.population.ages[-1] < _LOWEST_LAST_AGE:
+                warn(
+                    f"The table ends at age {fit.population.ages[-1]}; older ages rest on the closure alone, and they "
+                    "hold much of the guarantee. Give rates up to 90 at least."
+                )
             replicates = _refits(model, population, fit, seed)
         return cls(model, fit, replicates, tuple(warnings), fingerprint(model, population, seed))
 

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from revmort.interfaces.economy import OVERLAYS, EconomicScenarioGenerator, EconomyFit
+from revmort.interfaces.fitting import as_fitted, at_work
 from revmort.model.grid import Array, Grid
 from revmort.model.history import History
 from revmort.model.outcome import Reshape
@@ -26,7 +27,7 @@ class Market(EconomyFit):
 
     def plain(self, grid: Grid, paths: int, rng: np.random.Generator) -> Scenarios:
         """The plugin's own paths, checked."""
-        with calling(self.model, "simulate"), np.errstate(all="ignore"):
+        with calling(self.model, "simulate"), at_work(self.model), np.errstate(all="ignore"):
             scenarios = self.inner.simulate(grid, paths, rng)
         who = f"plugin '{self.model.name}': simulate()"
         if not isinstance(scenarios, Scenarios):
@@ -100,12 +101,16 @@ def reshaped(scenarios: Scenarios, reshape: Reshape) -> Scenarios:
 
 
 def fit_economy(model: EconomicScenarioGenerator, history: History) -> EconomyFit:
-    """Fit a generator as the engine does, with its stresses and house risk. For generators built on others."""
+    """Fit a generator as a study does, with its stresses, its house risk, and rates in the history's compounding.
+
+    Within another generator's `fit`, rates are continuous already, and are taken as they are.
+    """
+    model = as_fitted(model, history.compounding)
     return market_of(model, fit_plain(model, history))
 
 
 def fit_plain(model: EconomicScenarioGenerator, history: History) -> EconomyFit:
-    with calling(model, "fit"), np.errstate(all="ignore"):
+    with calling(model, "fit"), at_work(model), np.errstate(all="ignore"):
         fit = model.fit(history)
     if not isinstance(fit, EconomyFit):
         raise PluginError(f"plugin '{model.name}': fit() returned {type(fit).__name__}. It must return an EconomyFit.")

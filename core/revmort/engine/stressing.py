@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from revmort.study.definition import Refused, Study
-from revmort.study.stress import Stress
+from revmort.study.stress import Stress, key_by_key
 from revmort.support.entries import KINDS
 from revmort.support.errors import OptionError, RevmortError, warn
 from revmort.support.hashing import fingerprint
@@ -32,7 +32,7 @@ def _with_keys(study: Study, label: str) -> Study:
     if not changes:
         return study
     try:
-        varied = with_terms(study, file="", start=study.start_year).set(changes)
+        varied = _set(with_terms(study, file="", start=study.start_year), changes)
     except RevmortError as error:
         raise OptionError(where, str(error)) from None
     if any(getattr(varied, kind).keys() != getattr(study, kind).keys() for kind in KINDS):
@@ -41,6 +41,17 @@ def _with_keys(study: Study, label: str) -> Study:
         if isinstance(contract, Refused) and not isinstance(study.contract[name], Refused):
             raise OptionError(where, f"contract.{name}: {contract.problem}")
     return varied
+
+
+def _set(study: Study, changes: Mapping[str, Any]) -> Study:
+    """A table replaces the one that is there. If it cannot stand alone, it changes only the keys that it has."""
+    try:
+        return study.set(changes)
+    except RevmortError as error:
+        try:
+            return study.set(key_by_key(changes))
+        except RevmortError:
+            raise error from None
 
 
 def _with_overlays(study: Study, stress: Stress) -> Study:

@@ -90,6 +90,16 @@ class Tally:
         #: The premium charged; and for a book, that times each balance.
         self.premium = 0.0
         self.premium_on_balances = 0.0
+        #: What its loans owe on the valuation date; None for a new loan.
+        self.opening_balance: float | None = None
+
+    def opening_advance(self) -> Array:
+        """The first date's advances on each path, less any instalment that loans in force are paid then."""
+        first = sum((self.by_date[name][:, 0] for name in self.roles.legs("advance")), np.zeros(self.by_path.shape))
+        if self.opening_balance is None:
+            return first
+        # A contract with no debt, such as an annuity, does not count a balance as advanced.
+        return np.where(first >= self.opening_balance * (1 - 1e-4), np.minimum(first, self.opening_balance), 0.0)
 
     def note_roles(self, roles: Roles) -> None:
         self.roles = Roles(self.roles.by_leg | roles.by_leg, self.roles.net | roles.net)

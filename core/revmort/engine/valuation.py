@@ -208,6 +208,9 @@ class _Loan:
     def tally(self, dated: bool, run_off: bool = False) -> Tally:
         grid = attrs.evolve(self.combination.grid, steps=self.combination.grid.steps + self.delay)
         tally = Tally(1, self.combination.sample(self.blocks).paths, grid, dated)
+        borrower = self.combination.borrower
+        if borrower.balance is not None or borrower.years_in_force:
+            tally.opening_balance = borrower.balance or 0.0
         first = 0
         for block in self.blocks:
             legs = self.legs(block)

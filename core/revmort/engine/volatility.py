@@ -1,7 +1,9 @@
 """A shift in the volatility of house prices, for any generator.
 
 To each date, the log of a house varies with its index and on its own. Both are stretched by the one factor that adds
-the shift to their joint volatility. The index is then scaled back to its mean, or to its price if it has one.
+the shift to their joint volatility. Houses in a region have the same risk of their own, so the region's index is
+stretched by whatever then adds the shift to theirs. Each index is then scaled back to its mean, or to its price if it
+has one.
 """
 
 from collections.abc import Callable, Iterable
@@ -24,28 +26,27 @@ Blocks = Callable[[], Iterable[tuple[Scenarios, int]]]
 
 @attrs.frozen(kw_only=True, eq=False)
 class Stretch:
-    """By date: the factor on log deviations, what restores each index's mean, and variance where there was none."""
+    """By date: the factor on each index's log deviations, what restores its mean, and the single house's variance."""
 
     priced: bool
-    factor: Array
-    added: Array
+    factors: dict[str, Array]
+    own_variance: Array
     restoring: dict[str, Array] = attrs.field(factory=dict)
 
     @classmethod
     def of(cls, shift: float, blocks: Blocks, priced: bool) -> "Stretch":
         first, _ = next(iter(blocks()))
         times = first.grid.times
-        variance = _index_variance(blocks, priced) + first.series.get("house_variance", np.zeros((1, 1)))[0]
-        risky = variance > _NONE
-        deviation = np.sqrt(np.where(risky, variance, 0.0))
-        wanted = deviation + shift * np.sqrt(times)
-        if wanted.min() < -1e-9:
-            lowest = (deviation[1:] / np.sqrt(times[1:])).min()
-            raise RevmortError(
-                f"volatility_shift = {shift:g} would take a volatility of {lowest:.1%} below zero. Use a smaller fall."
-            )
-        factor = np.divide(wanted, deviation, out=np.ones_like(wanted), where=risky)
-        stretch = cls(priced=priced, factor=factor, added=np.where(risky, 0.0, wanted**2))
+        own = first.series.get("house_variance", np.zeros((1, len(times))))[0]
+        variances = _index_variances(blocks, priced)
+        whole = variances["house_price"] + own
+        wanted = _shifted(whole, shift, times)
+        own_variance = np.divide(own * wanted, whole, out=wanted.copy(), where=whole > _NONE)
+        factors = {
+            name: _factor(variance, _shifted(variance + own, shift, times) - own_variance, name, shift)
+            for name, variance in variances.items()
+        }
+        stretch = cls(priced=priced, factors=factors, own_variance=own_variance)
         before, after = stretch._means(blocks, lambda scenarios: scenarios), stretch._means(blocks, stretch)
         return attrs.evolve(stretch, restoring={name: before[name] / after[name] for name in before})
 
@@ -60,10 +61,10 @@ class Stretch:
     def __call__(self, scenarios: Scenarios) -> Scenarios:
         series = dict(scenarios.series)
         for name in house_indices(scenarios):
-            stretched = _risky_part(scenarios, name, self.priced) ** (self.factor - 1)
+            stretched = _risky_part(scenarios, name, self.priced) ** (self.factors[name] - 1)
             series[name] = series[name] * stretched * self.restoring.get(name, 1.0)
-        if "house_variance" in series or self.added.any():
-            series["house_variance"] = series.get("house_variance", 0.0) * self.factor[None] ** 2 + self.added
+        if "house_variance" in series or self.own_variance.any():
+            series["house_variance"] = self.own_variance[None]
         return attrs.evolve(scenarios, series={name: read_only(values) for name, values in series.items()})
 
 
@@ -72,11 +73,31 @@ def _risky_part(scenarios: Scenarios, name: str, priced: bool) -> Array:
     return scenarios[name] * scenarios.cash_discount if priced else scenarios[name]
 
 
-def _index_variance(blocks: Blocks, priced: bool) -> Array:
-    count, moments = 0, np.zeros((2, 1))
+def _index_variances(blocks: Blocks, priced: bool) -> dict[str, Array]:
+    count = 0
+    moments: dict[str, Array] = {}
     for block, paths in blocks():
-        logs = np.log(_risky_part(block, "house_price", priced))
-        moments = moments + paths * np.array([logs.mean(axis=0), (logs**2).mean(axis=0)])
+        for name in house_indices(block):
+            logs = np.log(_risky_part(block, name, priced))
+            moments[name] = moments.get(name, 0.0) + paths * np.array([logs.mean(axis=0), (logs**2).mean(axis=0)])
         count += paths
-    mean, square = moments / count
-    return square - mean**2
+    return {name: square / count - (total / count) ** 2 for name, (total, square) in moments.items()}
+
+
+def _shifted(variance: Array, shift: float, times: Array) -> Array:
+    """The variance to each date, once the shift is added to the yearly volatility."""
+    deviation = np.sqrt(np.where(variance > _NONE, variance, 0.0))
+    wanted = deviation + shift * np.sqrt(times)
+    if wanted.min() < -1e-9:
+        lowest = (deviation[1:] / np.sqrt(times[1:])).min()
+        raise RevmortError(
+            f"volatility_shift = {shift:g} would take a volatility of {lowest:.1%} below zero. Use a smaller fall."
+        )
+    return wanted**2
+
+
+def _factor(variance: Array, wanted: Array, name: str, shift: float) -> Array:
+    """What an index's log deviations are multiplied by to give them the wanted variance."""
+    if wanted.min() < -1e-9:
+        raise RevmortError(f"volatility_shift = {shift:g} is more than '{name}' has to lose. Use a smaller fall.")
+    return np.sqrt(np.divide(np.maximum(wanted, 0), variance, out=np.ones_like(wanted), where=variance > _NONE))

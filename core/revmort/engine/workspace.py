@@ -9,9 +9,10 @@ import attrs
 from revmort.engine.combination import Combination
 from revmort.engine.doubts.doubt import Doubts
 from revmort.engine.doubts.economy import LONG_RUN, about_economy
+from revmort.engine.doubts.life_table import about_life_table
 from revmort.engine.doubts.mortality import about_mortality, about_window
 from revmort.engine.doubts.series import WatchedHistory
-from revmort.engine.lives import Projection, population_for
+from revmort.engine.lives import Projection
 from revmort.engine.markets import Market, fit_plain, market_of
 from revmort.engine.sampling import Sampling
 from revmort.engine.shocking import with_economic_shocks, with_prepayment
@@ -19,11 +20,13 @@ from revmort.engine.shocks import Shocks
 from revmort.engine.store import Store
 from revmort.interfaces.contract import Contract
 from revmort.interfaces.economy import OVERLAYS, EconomyFit
+from revmort.interfaces.fitting import population_for
 from revmort.model.borrower import Borrower
 from revmort.model.closure import Closure
 from revmort.model.grid import Grid
 from revmort.model.scenarios import REGION
 from revmort.study.definition import Study
+from revmort.study.plugin_files import changed_plugins
 from revmort.study.study_file import origins
 from revmort.support import limits, progress
 from revmort.support.errors import RevmortError, collecting, listing, suggest, under_key, warn
@@ -80,6 +83,7 @@ class Workspace:
 
     def note_data(self, study: Study) -> None:
         self.note(f"{key}: {message}" for key, origin in origins(study) for message in origin.get("warnings", ()))
+        self.note(changed_plugins(study))
 
     def doubt(self, key: str, doubts: Doubts, sex: str = "") -> None:
         """Note each doubt about a study key as it was first raised, so that variations do not repeat it."""
@@ -92,6 +96,10 @@ class Workspace:
         key = fingerprint(projection.key, int(age), study.start_year)
         if key not in self._checked:
             self._checked[key] = about_mortality(projection, age, study.start_year)
+        self.doubt(f"mortality.{label}", self._checked[key], sex)
+        key = fingerprint(key, projection.model.factor, projection.model.closure, study.max_age)
+        if key not in self._checked:
+            self._checked[key] = about_life_table(projection, age, Grid(0, 1, study.start_year, study.max_age))
         self.doubt(f"mortality.{label}", self._checked[key], sex)
 
     def doubt_economy(self, study: Study, label: str, regions: set[str | None], horizon: Grid | None = None) -> None:

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from revmort.interfaces.fitting import with_notice
 from revmort.interfaces.model import Model
 from revmort.model.grid import Array, Grid
 from revmort.model.history import History
@@ -66,9 +67,17 @@ class EconomicScenarioGenerator(Model):
     )
     rate_shift: float = rate_option(0.0, "A stress: added to every interest rate.")
 
+    @classmethod
+    def __attrs_init_subclass__(cls) -> None:
+        if "fit" in vars(cls):
+            cls.fit = with_notice(cls.fit, OVERLAYS)  # type: ignore[method-assign]
+
     @abstractmethod
     def fit(self, history: History) -> EconomyFit:
-        """Learn from the study's series, or from the options alone."""
+        """Learn from the study's series, or from the options alone.
+
+        It takes the model's rates as continuous. To fit a generator as a study does, use `fit_economy`.
+        """
 
     def house_factor(self, times: Array) -> Array:
         """What `house_price_fall` and `maintenance_drag` multiply house prices by at these times."""

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from revmort.data import read_mortality
+from revmort.interfaces.fitting import on_chosen_data
 from revmort.interfaces.model import Model
 from revmort.model.closure import Closure
 from revmort.model.grid import Array
@@ -82,6 +83,14 @@ class MortalityModel(Model):
         "fit's residuals in logit q.",
     )
 
+    @classmethod
+    def __attrs_init_subclass__(cls) -> None:
+        if "fit" in vars(cls):
+            cls.fit = on_chosen_data(cls.fit)  # type: ignore[method-assign]
+
     @abstractmethod
     def fit(self, population: Population) -> MortalityFit:
-        """Learn to forecast one sex. It is called once for each."""
+        """Learn to forecast one sex. It is called once for each.
+
+        Whoever calls it, the population has first been cut to the model's `data`, `ages`, `years` and `exclude_years`.
+        """

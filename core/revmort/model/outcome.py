@@ -26,6 +26,8 @@ class Dated:
     cash: Array
     discount: Array
     cash_discount: Array
+    #: The part of the first date's advances that opens the loans, on each path.
+    opening_advance: Array
 
     def on(self, rows: np.ndarray) -> "Dated":
         return Dated(
@@ -35,6 +37,7 @@ class Dated:
             self.cash[rows],
             _rows(self.discount, rows),
             _rows(self.cash_discount, rows),
+            self.opening_advance[rows],
         )
 
 
@@ -91,6 +94,14 @@ class Outcome:
         A loan in force counts as advanced at its balance on the first date.
         """
         return self._dates.cash
+
+    @property
+    def opening_advance(self) -> Array:
+        """On each path, what new loans are lent on the first date, and the balance of loans in force.
+
+        An instalment that a loan in force is paid on that date is no part of it, but a further advance.
+        """
+        return self._dates.opening_advance
 
     @property
     def discount(self) -> Array:

@@ -223,6 +223,8 @@ class Study:
     folder: Path | None = solved_field()
     #: For the study of a book's results.json: the hash of its tape.
     tape_hashes: dict[str, str] | None = solved_field()
+    #: For the study of a results.json: the hashes of the plugin files that made it.
+    plugin_hashes: dict[str, str] | None = solved_field()
     #: For a study under stress: the labels of the stresses, and the study without them.
     applied: tuple[str, ...] = solved_field(())
     unstressed: Any = solved_field()
@@ -252,7 +254,7 @@ class Study:
         study = cls._build(table, changes or {}, os.fspath(path), folder)
         with in_file(study.file):
             study_file.check_hashes(study, record.get("data", {}))
-        return with_terms(study, tape_hashes=record.get("tape"))
+        return with_terms(study, tape_hashes=record.get("tape"), plugin_hashes=record.get("plugins"))
 
     @classmethod
     def _build(cls, table: dict[str, Any], changes: Mapping[str, Any], file: str, folder: Path | None) -> Self:

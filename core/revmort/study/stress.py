@@ -1,5 +1,6 @@
 """A [stress.LABEL] table."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,19 +14,41 @@ from revmort.support.structure import structure
 SETTABLE = ("economy", "mortality", "termination", "contract", "measure", "data")
 
 
+def _is_numbered(table: Mapping[Any, Any]) -> bool:
+    """Whether it is a table by year, age or maturity."""
+    return all(re.fullmatch(r"-?[\d.]+", str(key)) for key in table)
+
+
 def _dotted(table: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
-    """Values by dotted key, whether or not the file quotes the keys."""
+    """Values by dotted key, whether or not the file quotes the keys.
+
+    A table is itself a value if it stands under a quoted key, is numbered, or names the `model` of an option.
+    """
     flat: dict[str, Any] = {}
     for key, value in table.items():
-        nested = isinstance(value, Mapping) and value
-        flat |= _dotted(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
+        dotted = f"{prefix}{key}"
+        is_table = isinstance(value, Mapping) and bool(value)
+        of_an_option = dotted.count(".") >= 2
+        whole = "." in str(key) or (is_table and of_an_option and (_is_numbered(value) or "model" in value))
+        flat |= _dotted(value, f"{dotted}.") if is_table and not whole else {dotted: value}
+    return flat
+
+
+def key_by_key(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The same settings with each table of named keys taken apart, so that it changes only the keys that it has."""
+    flat: dict[str, Any] = {}
+    for key, value in settings.items():
+        if isinstance(value, Mapping) and not _is_numbered(value):
+            flat |= key_by_key({f"{key}.{inner}": item for inner, item in value.items()})
+        else:
+            flat[key] = value
     return flat
 
 
 def _settings(table: Any) -> dict[str, Any]:
     with under_key("set"):
         settings = _dotted(structure(table, dict[str, Any]))
-        for key, value in settings.items():
+        for key, value in key_by_key(settings).items():
             section, _, rest = key.partition(".")
             if section not in SETTABLE or "." not in rest:
                 raise OptionError(

@@ -1,8 +1,10 @@
 """Finding plugins: by entry point, from a single file, or registered from Python."""
 
 import functools
+import hashlib
 import importlib.util
 import inspect
+import os
 import sys
 import threading
 import weakref
@@ -38,6 +40,8 @@ class Registry:
         self.yielding: dict[tuple[str, str], Entry] = {}
         #: The plugin files that were loaded, by the name of their module.
         self.files: dict[str, Path] = {}
+        #: The SHA-256 of each of those files as it was run, by the name of its module.
+        self.hashes: dict[str, str] = {}
         #: By package, for those that have the hook `revmort_firm_names`.
         self._firm_names: dict[str, frozenset[str]] = {}
         self._failed_readers: dict[str, str] = {}
@@ -326,10 +330,13 @@ def load_plugin(path: str | Path) -> None:
     module = importlib.util.module_from_spec(spec)
     with found.all_or_nothing(), _in_place_of_earlier(module) as earlier, calling(path, "import"):
         found.drop_models(spec.name)
-        spec.loader.exec_module(module)
+        # From the source, because compiled files miss an edit of the same length within the same second.
+        source = path.read_bytes()
+        exec(compile(source, os.fspath(path), "exec", dont_inherit=True), vars(module))
         _add_file(module, path)
     found.drop_hooks(earlier)
     found.files[spec.name] = path.resolve()
+    found.hashes[spec.name] = hashlib.sha256(source).hexdigest()
 
 
 @contextmanager

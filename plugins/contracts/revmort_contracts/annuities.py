@@ -15,6 +15,7 @@ from revmort import (
     option,
     rate_option,
     solved_field,
+    warn,
     with_terms,
 )
 from revmort_contracts.indexation import PAST_INFLATION_HELP, Indexation
@@ -190,6 +191,11 @@ class ReverseAnnuity(LifeAnnuity):
     source: ClassVar[str] = "Marciniuk, section 2.1"
 
     share_sold: float = option(1.0, "The share of the house that the provider gets.", above=0, at_most=1)
+
+    def size(self, pricer: Pricer) -> Self:
+        if pricer.borrower.balance:
+            warn("A reverse annuity has no debt, so the borrower's `balance` is not used. Set it to 0.")
+        return super().size(pricer)
 
     def cashflows(self, case: Case) -> Cashflows:
         level, payments = self.annuity(case)

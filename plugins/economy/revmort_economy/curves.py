@@ -1,5 +1,6 @@
 """The choice of discount curves, and the Vasicek short rate."""
 
+import functools
 import itertools
 from typing import ClassVar
 
@@ -57,7 +58,7 @@ Curve = float | SpotTable | Svensson | SmithWilson
 def integral_of(curve: Curve, compounding: str) -> Integral:
     if isinstance(curve, SpotTable | Svensson | SmithWilson):
         return curve.integral(compounding)
-    return lambda t: curve * t
+    return functools.partial(np.multiply, curve)
 
 
 def forward_rates(integral: Integral, times: Array, dt: float) -> Array:

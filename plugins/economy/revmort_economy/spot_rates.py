@@ -1,5 +1,6 @@
 """Spot rates by maturity, as every curve takes them, and the curve that joins them."""
 
+import functools
 from collections.abc import Callable
 from typing import ClassVar
 
@@ -7,7 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from revmort import Array, OptionError, RevmortError, data_option, rate_option, read_curve, warn
+from revmort import Array, OptionError, RevmortError, data_option, look_like_months, rate_option, read_curve, warn
 
 #: Maturities in years -> minus the log of the discount factor.
 Integral = Callable[[Array], Array]
@@ -25,6 +26,11 @@ class SpotRates:
         """From a curve's `rates`, which are continuous already, or its `file`, which may know its compounding."""
         if file is None:
             maturities, values = np.array(list(rates)), np.array(list(rates.values()))
+            if look_like_months(maturities):
+                warn(
+                    f"The curve's maturities are read as years, up to {maturities.max():g}. If they are months, "
+                    'divide them by 12: six months is "0.5".'
+                )
         else:
             maturities, values = file.index.to_numpy(float), file.to_numpy()
             if np.abs(values).max() > 1 or values.min() == -1:
@@ -43,6 +49,10 @@ class SpotRates:
         positive = self.maturities > 0
         maturities, rates = self.maturities[positive], self.rates[positive]
         return np.interp(times, np.append(0, maturities), np.append(0, maturities * rates))
+
+    def extended(self, forward: float, times: Array) -> Array:
+        """The same, going on at this forward rate after the last maturity."""
+        return self.joined(times) + forward * np.maximum(times - self.last, 0)
 
     def forward_from(self, start: float) -> float:
         """The forward rate from `start` to the last maturity."""
@@ -78,4 +88,4 @@ class SpotTable:
                 f"{spots.rates[-1]:.1%}, and it goes on for ever after year {spots.last:g}. "
                 'Add a longer rate, or use model = "smith-wilson".'
             )
-        return lambda t: spots.joined(t) + forward * np.maximum(t - spots.last, 0)
+        return functools.partial(spots.extended, forward)

@@ -46,7 +46,7 @@ class Svensson:
 
     def integral(self, compounding: str) -> Integral:
         shape = self._fitted(compounding) if self.beta is None else self._given()
-        return lambda t: t * shape.spot(t)
+        return shape.integral
 
     def _given(self) -> "Shape":
         percent = self.unit == "percent"
@@ -91,6 +91,9 @@ class Shape:
 
     def spot(self, maturities: Array) -> Array:
         return _spot_loadings(maturities, self.tau) @ self.beta
+
+    def integral(self, times: Array) -> Array:
+        return times * self.spot(times)
 
     def misses(self, spots: SpotRates) -> Array:
         return self.spot(spots.maturities) - spots.rates

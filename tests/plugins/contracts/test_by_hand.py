@@ -187,7 +187,10 @@ OWNER = {"borrower__age": 64, "borrower__house_value": 200_000}
 def test_hecm_tenure_and_credit_line():
     tenure, line = (value(HECM | {"plan": plan}, **OWNER) for plan in ("tenure", "credit-line"))
     assert (tenure["net_limit"], tenure["monthly_payment"]) == approx((114_015, 739.51), abs=0.005)
-    assert line.contract.schedule()["undrawn_line"][11] == approx(234_897.37, abs=0.005)
+    schedule = line.contract.schedule()
+    assert schedule["line_if_never_drawn"][11] == approx(234_897.37, abs=0.005)
+    # Half is drawn at once, and the rest as year 11 begins.
+    assert schedule["undrawn_line"][[1, 11, 12]].tolist() == approx([114_015, 234_897.37 / 2, 0], abs=0.005)
 
 
 def test_a_hecm_term_plan_ends_at_the_grown_principal_limit():

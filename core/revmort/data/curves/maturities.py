@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from revmort.data import cells as cell
+from revmort.model.grid import Array
 
 _MATURITY = re.compile(
     r"(?:dgs|bc_)?(\d+(?:[.,]\d+)?)[ _-]?"
@@ -21,3 +22,9 @@ def to_maturity(value: Any) -> float | None:
 
 def names_its_unit(value: Any) -> bool:
     return to_maturity(value) is not None and not cell.is_number(value)
+
+
+def look_like_months(maturities: Array) -> bool:
+    """Whether a curve's maturities, which are taken as years, are more likely to have been typed in months."""
+    longest = maturities.max()
+    return bool(longest > 150 or (longest >= 60 and (maturities[maturities > 20] % 12 == 0).all()))

@@ -11,7 +11,7 @@ from revmort.data import cells as cell
 from revmort.data.curves.bootstrap import bootstrap
 from revmort.data.curves.conventions import Convention, convention_of
 from revmort.data.curves.dated import Grid, rows_of_date
-from revmort.data.curves.maturities import to_maturity
+from revmort.data.curves.maturities import look_like_months, to_maturity
 from revmort.data.dates import to_stamp
 from revmort.data.records import RatesSource, as_decimal, complete, units_a_year
 from revmort.data.sheets import Sheet
@@ -110,7 +110,7 @@ def _maturities(table: Table, terms: Column, reading: Reading) -> pd.Index:
     index = pd.Index(years.astype(float) / units_a_year(terms), name="maturity")
     if index.has_duplicates:
         table.refuse(int(np.argmax(index.duplicated())), terms, "is a duplicate. Pick one curve with `where`.")
-    if index.max() > 150 or (index.max() >= 60 and (index[index > 20] % 12 == 0).all()):
+    if look_like_months(index.to_numpy()):
         reading.warnings.append(
             f"Its maturities are read as years, up to {index.max():g}. If they are months, write them as 6M and 120M."
         )

@@ -41,7 +41,7 @@ def errors_of(exact: Totals, rough: Totals, nneg: pd.Series, sample: list[Group]
     )
     true_nneg = exact.by_loan("nneg")[nneg.index] / len(losses)
     # A figure this small a share of the balances is nothing, whatever its relative error.
-    nothing = 1e-5 * sum(group.loans["balance"].sum() for group in sample) + 1e-300
+    nothing = 1e-5 * sum(group.balance for group in sample) + 1e-300
     worst = np.argsort(losses)[-max(len(losses) // 50, 1) :]
     cvar = max(abs(losses[worst].mean()), losses[worst].mean() - losses.mean(), nothing)
     return Errors(

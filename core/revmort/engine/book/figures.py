@@ -36,7 +36,7 @@ def book_figures(
         "crossover": sums["crossover"] / job.size,
         "value": sum_of(tally.by_path.total(tally.roles.worth) for tally in tallies),
     }
-    balances = sum(group.loans["balance"].sum() for group in job.groups)
+    balances = sum(group.balance for group in job.groups)
     premium = sum(tally.premium_on_balances for tally in tallies) / max(balances, 1e-300)
     estimates = usual_figures(outcome, extras, premium, reporting.levels)
     if "var" in estimates:

@@ -75,6 +75,10 @@ class Group:
     def lives(self) -> set[tuple[float, str]]:
         return lives_in(self.loans)
 
+    @functools.cached_property
+    def balance(self) -> float:
+        return float(self.loans["balance"].sum())
+
     def borrower(self, row: int) -> Borrower:
         return borrower_of(self.loans.iloc[row])
 

@@ -209,7 +209,7 @@ class Sorter:
         tally.stocks["loans"][:steps] += self.loans
         tally.extras["payment"] += np.broadcast_to(self.flows.payment, len(self._house)).sum()
         tally.extras["crossover"] += self.crossover
-        tally.premium_on_balances += (self.flows.premium or 0.0) * self.group.loans["balance"].sum()
+        tally.premium_on_balances += (self.flows.premium or 0.0) * self.group.balance
 
 
 def _cohorts(groups: list[Group]) -> dict[Household, list[tuple[int, slice]]]:

@@ -83,6 +83,8 @@ class Totals:
         paths = job.combination.sample(task.blocks).paths
         grid = attrs.evolve(job.combination.grid, steps=job.combination.horizon.steps)
         self.tallies = {product: Tally(job.size, paths, grid, task.dated) for product in task.contracts}
+        for product, tally in self.tallies.items():
+            tally.opening_balance = sum(group.balance for group in job.groups if group.product == product)
         self.shares: list[Shares] = []
         self.worst: list[Draws] = []
         self.warnings: list[str] = []

@@ -25,6 +25,8 @@ MOST_OVER_INFLATION = 0.035
 MOST_OVER_RATE = 0.04
 MOST_OVER_NEUTRAL_RATE = 0.01
 LEAST_GROWTH = -0.03
+#: The yearly volatility of a house, its own risk included.
+HIGHEST_VOLATILITY = 0.45
 
 _OWN_KEYS = "Check the keys that set its long run, and the `years` of its series."
 
@@ -82,7 +84,7 @@ def about_economy(
     outlook = attempt(Outlook.of, market, horizon, regions, compounding)
     if outlook is None or outlook.years < SPAN:
         return doubts
-    return doubts | raised([drifting_rates, drifting_houses], outlook)
+    return doubts | raised([drifting_rates, drifting_houses, wild_houses], outlook)
 
 
 def old_data(market: Market, history: WatchedHistory, start: int) -> str | None:
@@ -136,6 +138,16 @@ def drifting_houses(outlook: Outlook) -> str | None:
                 f"{outlook.when}, {problem}. {remedy(outlook.market.model, by_key, _OWN_KEYS)}"
             )
     return None
+
+
+def wild_houses(outlook: Outlook) -> str | None:
+    scenarios, year = outlook.scenarios, outlook.scenarios.grid.steps_per_year
+    own = scenarios["house_variance"][0, year] if "house_variance" in scenarios else 0.0
+    volatility = math.sqrt(np.log(scenarios["house_price"][:, year]).var() + own)
+    if volatility <= HIGHEST_VOLATILITY:
+        return None
+    advice = remedy(outlook.market.model, {"volatility": "Check `volatility`: for 13% write 0.13."}, _OWN_KEYS)
+    return f"Its house prices have a volatility of {volatility:.0%} in the first year, which is implausible. {advice}"
 
 
 def _wrong_with_growth(outlook: Outlook, growth: float) -> str | None:

@@ -12,6 +12,8 @@ FINE = 4
 #: What the step may add to the NNEG: as a share of it, and as a share of the money advanced.
 MOST_OF_NNEG = 0.03
 MOST_OF_ADVANCES = 0.0002
+#: The yearly volatility of the short rate from which holding it still over a step matters.
+LEAST_RATE_VOLATILITY = 0.005
 
 
 @attrs.frozen
@@ -40,6 +42,20 @@ def coarse_step(effects: list[StepEffect | None], steps_per_year: int) -> Doubts
         f'Set steps_per_year = {FINE} or more, or exit_timing = "middle".'
     )
     return {"coarse_step": message}
+
+
+def held_rates(combination: Combination) -> Doubts:
+    """For market prices. A generator that goes on from history, or replays paths, is defined at its own step."""
+    market, m = combination.market, combination.grid.steps_per_year
+    if m >= FINE or market.basis != "risk-neutral" or market.as_of is not None or market.max_paths is not None:
+        return {}
+    if combination.scenarios(0)["short_rate"][:, 1].std() * np.sqrt(m) < LEAST_RATE_VOLATILITY:
+        return {}
+    message = (
+        f"Its random interest rate is held still over each step. At {m} a year that can move the NNEG by {3 / m:.0f}% "
+        f"either way, whatever the exit_timing. Set steps_per_year = {FINE} or more."
+    )
+    return {"held_rates": message}
 
 
 def _material_effect(valuation: Valuation, combination: Combination) -> StepEffect | None:

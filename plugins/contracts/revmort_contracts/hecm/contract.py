@@ -190,11 +190,14 @@ class Hecm(Terms):
         return figures
 
     def schedule(self) -> pd.DataFrame | None:
-        """The credit line at the start of each year, if none is drawn. A variable rate is taken as the expected."""
+        """The credit line as each year begins, before its draw. A variable rate is taken as the expected."""
         if self.plan != "credit-line" and not self.undrawn_line:
             return None
-        line = self.line * np.exp((self._fixed_rate + self._premium_rate) * np.arange(31))
-        return pd.DataFrame({"undrawn_line": line}, index=pd.RangeIndex(1, 32, name="year"))
+        years = np.arange(31)
+        never_drawn = self.line * np.exp((self._fixed_rate + self._premium_rate) * years)
+        drawn_before = np.append(0, np.cumsum(schedule_of(self, 12 * len(years)).line_shares))[12 * years]
+        columns = {"undrawn_line": never_drawn * np.maximum(1 - drawn_before, 0), "line_if_never_drawn": never_drawn}
+        return pd.DataFrame(columns, index=pd.RangeIndex(1, len(years) + 1, name="year"))
 
     def disclosures(self, case: Case) -> dict[str, Disclosure]:
         """A new loan's total annual loan cost, at the note rate of its first step."""

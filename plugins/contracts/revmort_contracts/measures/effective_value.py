@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from revmort import Array, Estimate, Measure, OptionError, Outcome, option, rate_option, warn, with_errors
-from revmort_contracts.measures.lending import is_a_lenders, opening_advance, owners_cash, present_value, solved_rate
+from revmort_contracts.measures.lending import is_a_lenders, owners_cash, present_value, solved_rate
 from revmort_contracts.measures.notes import AtIssue, Issue
 from revmort_contracts.measures.put_strip import PutStrip
 from revmort_contracts.measures.structure import Structure
@@ -74,7 +74,7 @@ class EffectiveValueTest(Measure):
         """The lines of economic value. The first, less the next four, is the last."""
         strip = outcome.under(scenarios=PutStrip(self.volatility, deferment_rate))
         net = present_value(owners_cash(strip), strip.discount, strip.times)
-        advances = strip.value_of("advance") - opening_advance(strip)
+        advances = strip.value_of("advance") - strip.opening_advance
         expenses, nneg = strip.value_of("expense"), strip.value_of("guarantee")
         if "claim" in strip.values:
             warn("An insurer meets the guarantee, so `effective-value-test` shows the lender's receipts and no NNEG.")

@@ -24,15 +24,10 @@ def is_a_lenders(outcome: Outcome, measure: str) -> bool:
     return False
 
 
-def opening_advance(outcome: Outcome) -> Array:
-    """What is lent on the first date, on each path. For loans in force it is their balance."""
-    return outcome.cash_of("advance")[:, 0]
-
-
 def owners_cash(outcome: Outcome) -> Array:
     """What a buyer of the loans gets (paths, dates): receipts, less expenses and further advances."""
     cash = np.array(outcome.cash)
-    cash[:, 0] += opening_advance(outcome)
+    cash[:, 0] += outcome.opening_advance
     return cash
 
 

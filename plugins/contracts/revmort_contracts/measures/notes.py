@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from revmort import Array, Estimate, Measure, Outcome, option, warn
-from revmort_contracts.measures.lending import is_a_lenders, opening_advance, present_value
+from revmort_contracts.measures.lending import is_a_lenders, present_value
 from revmort_contracts.measures.pool import Pool
 from revmort_contracts.measures.sizing import Sizes, schedules_of
 from revmort_contracts.measures.structure import SeniorNote, Structure, negligible
@@ -72,7 +72,7 @@ class AtIssue:
             present_value(due, pool.discount, pool.times, note.spread).mean()
             for note, due in zip(structure.senior, schedules, strict=True)
         )
-        return cls(Sizes(structure.senior, schedules), float(opening_advance(outcome).mean() - raised))
+        return cls(Sizes(structure.senior, schedules), float(outcome.opening_advance.mean() - raised))
 
 
 @attrs.frozen(kw_only=True)

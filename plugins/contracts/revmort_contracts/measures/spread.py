@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from revmort import Array, Estimate, Measure, Outcome, option, rate_option, warn
-from revmort_contracts.measures.lending import is_a_lenders, opening_advance, owners_cash, present_value, solved_rate
+from revmort_contracts.measures.lending import is_a_lenders, owners_cash, present_value, solved_rate
 
 #: The continuous spreads among which a solution is sought.
 _SEARCHED = np.linspace(-0.5, 1.0, 601)
@@ -28,7 +28,7 @@ class Spread(Measure):
     def figures(self, outcome: Outcome) -> dict[str, Estimate]:
         if not is_a_lenders(outcome, self.name):
             return {}
-        sample, advance = outcome.sample, opening_advance(outcome)
+        sample, advance = outcome.sample, outcome.opening_advance
         cash = owners_cash(outcome)
 
         def value(spread: float) -> Array:
