@@ -205,7 +205,8 @@ def _print_figures(table: Any) -> None:
             say(note, indent="  ")
     note = (
         "A value is computed from the paper's inputs. A direction is weaker evidence: a sign (1 is a rise, -1 a fall "
-        "and 0 no change), a ratio, a level on assumed inputs, or a series rescaled to a printed entry."
+        "and 0 no change), a ratio, a level on assumed inputs, or a series rescaled to a printed entry. An explanation "
+        "departs from the paper's method or inputs to show where a gap comes from, and is no match."
     )
     print_tables(simple("Summary", counts(table), note))
 

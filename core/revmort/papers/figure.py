@@ -7,6 +7,8 @@ import attrs
 
 #: Standard errors that a simulated figure may stray by. Chance alone then fails about 1 line in 400.
 STANDARD_ERRORS = 3
+#: How near an explanation must come to a printed figure, as a share of it.
+_EXPLAINED = 0.05
 
 
 def tolerance(*, unit: float = 0.0, se: float = 0.0, their_se: float = 0.0, inputs: float = 0.0) -> float:
@@ -24,7 +26,8 @@ class Figure:
     """`tolerance` is absolute. `reason` says why the figure would differ, or which data it lacks.
 
     `evidence` is "value" only where the number was computed from the paper's inputs. A sign, a ratio between two
-    cases, or a series rescaled to a printed entry is a "direction".
+    cases, or a series rescaled to a printed entry is a "direction". An "explanation" departs from the paper's
+    stated method or inputs to show where a gap comes from, so it never counts as a match.
     """
 
     figure: str
@@ -33,12 +36,14 @@ class Figure:
     tolerance: float
     reason: str = ""
     detail: str = ""
-    evidence: Literal["value", "direction"] = "value"
+    evidence: Literal["value", "direction", "explanation"] = "value"
 
     @property
     def status(self) -> str:
         if self.computed is None or self.published is None:
             return "needs data"
+        if self.evidence == "explanation":
+            return "explains" if abs(self.computed / self.published - 1) < _EXPLAINED else "differs"
         return "matches" if abs(self.computed - self.published) <= self.tolerance * (1 + 1e-9) else "differs"
 
     def to_dict(self, paper: str) -> dict[str, Any]:
@@ -50,6 +55,12 @@ class Figure:
 def lacking(table: str, data: str) -> Figure:
     """A whole table that cannot be computed, with the data that it lacks."""
     return Figure(table, None, None, 0.0, data)
+
+
+def explanation(figure: str, published: float, computed: float | None, unit: float, reason: str) -> Figure:
+    """What a figure would be if the paper had done as `reason` says."""
+    detail = "" if computed is None else f"{computed / published - 1:+.2%} from the printed figure"
+    return Figure(figure, published, computed, tolerance(unit=unit), reason, detail, "explanation")
 
 
 def direction(figure: str, published: float, computed: float | None, reason: str = "") -> Figure:

@@ -15,4 +15,7 @@ def _count(paper: str, figures: pd.DataFrame) -> dict[str, str | int]:
         status = figures.loc[figures["evidence"] == evidence, "status"]
         row[f"{evidence}s_matching"] = int((status == "matches").sum())
         row[f"{evidence}s_differing"] = int((status == "differs").sum())
-    return row | {"lacking_data": int((figures["status"] == "needs data").sum())}
+    return row | {
+        "lacking_data": int((figures["status"] == "needs data").sum()),
+        "explaining": int((figures["status"] == "explains").sum()),
+    }

@@ -44,3 +44,12 @@ def test_arima_0_1_0_is_the_random_walk():
     for fit in revmort.fit(spain({"mortality.logit.order": [0, 1, 0]})).mortality["logit"].values():
         steps = np.diff(fit.parameters["kt"])
         assert (fit.parameters["drift"], fit.parameters["sigma"]) == approx((steps.mean(), steps.std(ddof=1)), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"mortality.logit.order": [0, 1, 0], "mortality.logit.factor": 0.933 / incomes.LIGHTER}]
+)
+def test_lighter_mortality_explains_the_first_incomes_to_90_cents(changes):
+    lines = list(incomes.why_table_1_differs(spain(changes), ""))
+    assert [line.computed for line in lines] == approx([line.published for line in lines], abs=0.9)
+    assert len(lines) == 9 and {line.status for line in lines} == {"explains"}

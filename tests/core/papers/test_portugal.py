@@ -5,6 +5,7 @@ from pytest import approx
 import revmort
 from helpers import shared
 from revmort.papers.portugal.expectancies import table_4_1
+from revmort.papers.portugal.explanation import why_table_5_1_differs
 from revmort.papers.portugal.payoffs import table_5_1
 from revmort.papers.portugal.printed import BASELINE, PANELS
 from revmort.papers.setting import Setting
@@ -72,3 +73,15 @@ def test_the_printed_var_has_table_4_5s_covariance_and_prices_a_loan():
     central = study.set({"economy.printed.base.parameters.deviations": [0, 0, 0, 0], "economy.printed.volatility": 0})
     flat = study.set({"economy": {"flat": {"model": "gbm", "volatility": 0, "growth": 0.005, "rate": 0.005}}})
     assert revmort.run(central).baseline["epv"] == approx(revmort.run(flat).baseline["epv"])
+
+
+def test_the_likely_cause_of_table_5_1_is_shown_as_an_explanation_and_never_as_a_match():
+    lines = {line.figure[23:]: line for line in why_table_5_1_differs(Setting(shared("data"), {"paths": 500}))}
+    assert {line.evidence for line in lines.values()} == {"explanation"}
+    gaps = {name: abs(line.computed / line.published - 1) for name, line in lines.items()}
+    under_water = {"panel F, 0.5, VaR", "panel G, 0.015, VaR"}
+    assert {name for name, gap in gaps.items() if name.endswith("VaR") and gap > 0.008} == under_water
+    assert {name for name, line in lines.items() if line.status != "explains"} == under_water
+    nnegs = [line for name, line in lines.items() if name.endswith("NNEG")]
+    # The smallest is printed as 9.
+    assert [line.computed for line in nnegs] == approx([line.published for line in nnegs], rel=0.03, abs=0.5)

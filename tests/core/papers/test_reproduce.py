@@ -30,5 +30,5 @@ def test_the_summary_counts_values_and_directions_apart(cli):
     printed = cli("reproduce", "hud", "--json").json
     assert {line["evidence"] for line in printed["figures"]} == {"value"}
     counted = {"values_matching": 2, "values_differing": 8, "directions_matching": 0, "directions_differing": 0}
-    assert printed["summary"] == [{"paper": "hud", **counted, "lacking_data": 0}]
+    assert printed["summary"] == [{"paper": "hud", **counted, "lacking_data": 0, "explaining": 0}]
     assert cli("reproduce", "hud").out.count("Every payment here") == 1

@@ -6,6 +6,8 @@ import revmort
 from helpers import ROOT, shared
 from revmort.data.files import BUNDLED
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"paths": 200, "steps_per_year": 2}
 RAISES = "Wills-Sherris improvement raises the NNEG (direction)"
 SIXTY = "Appendix B: NNEG, panel B over A, LTV 60%, deterministic (direction)"

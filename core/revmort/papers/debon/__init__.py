@@ -13,4 +13,5 @@ def figures(setting: Setting) -> Iterator[Figure]:
     study, download = setting.hmd("debon", "ESP")
     missing = download if study is None else ""
     yield from incomes.figures(study, missing)
+    yield from incomes.why_table_1_differs(study, missing)
     yield from mortality.figures(study, missing)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from revmort.api.running import run
-from revmort.papers.figure import Figure, tolerance
+from revmort.papers.figure import Figure, explanation, tolerance
 from revmort.study.definition import Study
 
 #: The financial and the actuarial rate of each column.
@@ -39,6 +39,13 @@ _UNSTATED = (
     "table, fitted to INE data, is not printed either. No one premium closes every gap, as the gaps widen when the "
     "actuarial rate falls: that suggests more survivors past 90 in the paper's table."
 )
+#: What the paper's life table seems to multiply these death rates by.
+LIGHTER = 0.939
+_LIGHTER = (
+    f"Death rates {1 - LIGHTER:.1%} lower bring all nine first-year incomes within 0.9 euros; with a random walk for "
+    "the index they must be 7% lower. That one number was fitted to them. So the gaps most likely come from the "
+    "paper's life table."
+)
 _TERM = "The term is life expectancy at 70 plus 5, rounded up, and the life table here is not the paper's."
 
 
@@ -53,6 +60,14 @@ def figures(study: Study | None, missing: str) -> Iterator[Figure]:
             computed = None if income is None else float(income.get(year, 0.0))
             reason = _TERM if income is not None and year not in income else _UNSTATED
             yield Figure(name, published, computed, tolerance(unit=0.01), missing or reason)
+
+
+def why_table_1_differs(study: Study | None, missing: str) -> Iterator[Figure]:
+    lighter = study and study.set({"mortality.logit.factor": LIGHTER * study.mortality["logit"].factor})
+    for (rate, actuarial), published in zip(_COLUMNS, _TABLE_1[0], strict=True):
+        name = f"Why Table 1 differs: first income at {rate:.0%}, actuarial {actuarial:.1%}"
+        computed = None if lighter is None else float(_net_income(lighter, rate, actuarial)[1])
+        yield explanation(name, published, computed, 0.01, missing or _LIGHTER)
 
 
 def _net_income(study: Study, rate: float, actuarial: float) -> pd.Series:

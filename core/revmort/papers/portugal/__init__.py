@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from revmort.papers.figure import Figure, lacking
 from revmort.papers.portugal.expectancies import table_4_1
+from revmort.papers.portugal.explanation import why_table_5_1_differs
 from revmort.papers.portugal.payoffs import table_5_1
 from revmort.papers.setting import Setting
 
@@ -21,3 +22,4 @@ def figures(setting: Setting) -> Iterator[Figure]:
     for table in _VAR_RESULTS:
         yield lacking(table, _VAR_SERIES)
     yield from table_5_1(setting)
+    yield from why_table_5_1_differs(setting)

@@ -29,8 +29,8 @@ _STRIKE = (
     "falls with it. Here the strike is the balance at the sale, as in equation 13."
 )
 _MORTALITY = (
-    "Higher death rates end loans sooner, which here lowers the guarantee and its premium. Why the printed NNEG "
-    "stays put, when it falls with age, is not known."
+    "Higher death rates end loans sooner, which here lowers the guarantee and its premium. The printed NNEG "
+    "stays put because it weights each year by the chance of having died by then."
 )
 _OWN_REASONS = {
     ("D", "nneg"): _MORTALITY,
