@@ -4,6 +4,7 @@ Cosmic Ray makes the mutants, in a copy of the checkout. Each is tested in a for
 """
 
 import argparse
+import ast
 import importlib
 import multiprocessing
 import os
@@ -24,8 +25,18 @@ from cosmic_ray.plugins import get_operator
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGES = ("contracts", "economy", "mortality")
+#: Each part that is scored, with its package and its tests.
+PARTS = {
+    "contracts": ("contracts", "tests/plugins/contracts"),
+    "book-forms": ("contracts", "tests/plugins/contracts"),
+    "measures": ("contracts", "tests/plugins/measures"),
+    "economy": ("economy", "tests/plugins/economy"),
+    "mortality": ("mortality", "tests/plugins/mortality"),
+}
+#: The modules and the methods that serve only the book forms.
+FORM_MODULES, FORM_METHODS = ("book", "growth", "unit_loan"), ("book_", "claims")
 SWAPS = ("Add_Sub", "Sub_Add", "Mul_Div", "Div_Mul")
-TARGET = 0.9
+TARGET = 0.95
 #: Imported once, before forking, which spares each mutant several seconds.
 LIBRARIES = ("pandas", "scipy.optimize", "scipy.signal", "scipy.stats", "statsmodels.tsa.api")
 
@@ -37,6 +48,18 @@ class Mutant:
     column: int
     operator: Operator
     occurrence: int
+
+    @property
+    def part(self) -> str:
+        package = next(name for name in PACKAGES if f"revmort_{name}" in self.file.parts)
+        if package != "contracts":
+            return package
+        if self.file.parent.name == "measures":
+            return "measures"
+        methods = [node for node in ast.walk(ast.parse(self.file.read_bytes())) if isinstance(node, ast.FunctionDef)]
+        within = [method.name for method in methods if method.lineno <= self.line <= method.end_lineno]
+        is_form = self.file.stem in FORM_MODULES or any(name.startswith(FORM_METHODS) for name in within)
+        return "book-forms" if is_form else "contracts"
 
     def __str__(self) -> str:
         text = self.file.read_text(encoding="utf-8").splitlines()[self.line - 1]
@@ -82,36 +105,38 @@ def tests_pass(files: list[Path], seconds: float | None = None) -> bool:
     return child.exitcode == 0
 
 
-def score(copy: Path, package: str, arguments: argparse.Namespace) -> float:
+def score(copy: Path, part: str, arguments: argparse.Namespace) -> float:
+    package, folder = PARTS[part]
     sources = sorted((copy / "plugins" / package).rglob("*.py"))
     sources = [
         file for file in sources if not arguments.modules or {file.stem, file.parent.name} & set(arguments.modules)
     ]
-    every = [mutant for file in sources for mutant in mutants_of(file)]
+    every = [mutant for file in sources for mutant in mutants_of(file) if mutant.part == part]
     chosen = random.Random(arguments.seed).sample(every, min(arguments.sample or len(every), len(every)))
-    tests = sorted((copy / "tests/plugins" / package).glob("test_*.py"))
+    tests = sorted((copy / folder).glob("test_*.py"))
     started = time.monotonic()
     if not chosen or not tests_pass(tests):
-        sys.exit(f"{package}: there is nothing to mutate, or the tests fail with no mutant.")
+        sys.exit(f"{part}: there is nothing to mutate, or the tests fail with no mutant.")
     patience = 5 * (time.monotonic() - started)
     caught = 0
     for mutant in chosen:
-        likeliest_first = sorted(tests, key=lambda test: test.stem != f"test_{mutant.file.stem}")
+        likeliest = "test_book_forms" if part == "book-forms" else f"test_{mutant.file.stem}"
+        likeliest_first = sorted(tests, key=lambda test: (test.stem != likeliest, test.stem == "test_book_forms"))
         with use_mutation(mutant.file, mutant.operator, mutant.occurrence):
             survived = tests_pass(likeliest_first, patience)
         if survived:
             print(f"survived: {mutant}", flush=True)
         else:
             caught += 1
-    print(f"{package}: caught {caught} of {len(chosen)} ({caught / len(chosen):.0%}), from {len(every)}", flush=True)
+    print(f"{part}: caught {caught} of {len(chosen)} ({caught / len(chosen):.0%}), from {len(every)}", flush=True)
     return caught / len(chosen)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("packages", nargs="*", default=PACKAGES, help=f"Any of {', '.join(PACKAGES)}. Default: all.")
+    parser.add_argument("parts", nargs="*", default=PARTS, help=f"Any of {', '.join(PARTS)}. Default: all.")
     parser.add_argument("--modules", nargs="+", help="Only these modules, such as hecm.")
-    parser.add_argument("--sample", type=int, default=60, help="Mutants for each package; 0 takes all. Default: 60.")
+    parser.add_argument("--sample", type=int, default=60, help="Mutants for each part; 0 takes all. Default: 60.")
     parser.add_argument("--seed", type=int, default=1, help="Picks the sample.")
     arguments = parser.parse_args()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -124,7 +149,7 @@ def main() -> None:
         copy = copy_checkout(Path(folder))
         sys.path[:0] = [str(copy / "core"), *(str(copy / "plugins" / package) for package in PACKAGES)]
         os.chdir(copy)
-        scores = [score(copy, package, arguments) for package in arguments.packages]
+        scores = [score(copy, part, arguments) for part in arguments.parts]
     sys.exit(min(scores) < TARGET)
 
 

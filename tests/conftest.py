@@ -51,3 +51,19 @@ def cli(monkeypatch, tmp_path):
         return SimpleNamespace(out=out.getvalue(), err=err.getvalue(), json=parsed)
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def no_hidden_fallback(request, monkeypatch):
+    """A wrong book form gives way to the plain method, and so to the right figures. That must not pass a test."""
+    from revmort.engine.book import methods
+
+    faults = []
+
+    def noting(find):
+        return lambda *given: faults.append(find(*given)) or faults[-1]
+
+    for name in ("exact_route_fault", "anchored_fault"):
+        monkeypatch.setattr(methods, name, noting(getattr(methods, name)))
+    yield
+    assert request.node.get_closest_marker("wrong_form") or not any(faults), faults

@@ -27,6 +27,7 @@ def name_of(page):
     return str(page.relative_to(ROOT))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::revmort.RevmortWarning")
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p) and p.stem != "getting-data"], ids=name_of)
 def test_the_examples_run(page, cli):
@@ -57,6 +58,7 @@ def test_the_notebook_runs(tmp_path, monkeypatch):
     assert results["table", "smooth"]["nneg"] < results["lc", "smooth"]["nneg"]
 
 
+@pytest.mark.slow
 def test_the_lines_for_each_country_read_the_publishers_files(tmp_path):
     for file in shared("data").glob("*/*"):
         (tmp_path / file.name).symlink_to(file)

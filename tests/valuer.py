@@ -184,7 +184,7 @@ def income_stream(world, terms, path):
 def line_of_credit(world, terms, path):
     house = world.first_house or world.house
     available = by_age(terms["limit"], min(world.ages) - world.elapsed) * house
-    paid, now = [], round(world.elapsed * world.per_year)
+    paid, now = [], math.floor(world.elapsed * world.per_year + 0.5 + 1e-9)
     for step in range(now + world.steps):
         years = step / world.per_year
         wanted = terms["drawdowns"].get(years, 0)

@@ -63,8 +63,12 @@ class Account:
         schedule = self.terms[key]
         if not isinstance(schedule, dict):
             return schedule
-        begun = [year for year in schedule if year <= self.policy_year(step)]
-        return schedule[max(begun)] if begun else 0
+        year = self.policy_year(step)
+        begun = ([first for first in schedule if first <= own] for own in (year, year + 1))
+        this, coming = (schedule[max(firsts)] if firsts else 0 for firsts in begun)
+        # A draw is made on one day. Any other term holds through the step, which may run into the next policy year.
+        in_coming = 0 if key == "drawdown" else max(self.duration(step + 1) - year, 0) / self.world.dt
+        return this + (coming - this) * round(in_coming, 7)
 
     def prices(self, step):
         rise = self.terms["expense_inflation"]

@@ -59,7 +59,7 @@ def value_book(
         )
     workspace = Workspace()
     workspace.note_data(study)
-    _check_rows(read, study, workspace)
+    check_rows(read, study, workspace)
     loans, skipped = read.split(skip_bad_rows)
     loans = loans.reset_index()
     hashes = read.reading.files or {"tape": _hash_of(loans, read.options)}
@@ -81,7 +81,7 @@ def value_book(
     sweeps, stresses = [], []
     with running as run, in_file(study.file):
         while True:
-            grid = _BookGrid(study, loans, read.options, workspace, run, loan_by_loan)
+            grid = BookGrid(study, loans, read.options, workspace, run, loan_by_loan)
             valuations, failures = grid.value()
             if (needed := paths_needed(study, valuations, workspace)) is None:
                 break
@@ -107,7 +107,7 @@ def _hash_of(loans: pd.DataFrame, options: Sequence[str]) -> str:
 
 
 @attrs.frozen(eq=False)
-class _BookGrid:
+class BookGrid:
     """A tape's loans under every combination of a study's models."""
 
     study: Study
@@ -136,9 +136,7 @@ class _BookGrid:
     def _one(self, setting: Setting) -> Valuation:
         study, combination, labels = self.study, setting.combination, setting.labels
         products = self.loans["product"].replace("", next(iter(study.contract))) if self.mixed else labels["contract"]
-        own = self.loans.assign(product=products)
-        if study.compounding == "annual":
-            own = own.assign(rate=np.log1p(own["rate"]), margin=np.log1p(own["margin"]))
+        own = with_continuous_rates(self.loans.assign(product=products), study.compounding)
         contracts = {
             p: continuous(c, study.compounding) for p, c in study.contract.items() if (own["product"] == p).any()
         }
@@ -168,6 +166,12 @@ class _BookGrid:
         return value_all(self.workspace, stress, [v.labels for v in base], _extremes(self.loans), shocked, False)
 
 
+def with_continuous_rates(loans: pd.DataFrame, compounding: str) -> pd.DataFrame:
+    if compounding == "continuous":
+        return loans
+    return loans.assign(rate=np.log1p(loans["rate"]), margin=np.log1p(loans["margin"]))
+
+
 def _for_one_loan(key: str) -> bool:
     return key.split(".")[0] in ("borrower", "risk", "longevity_tvar")
 
@@ -182,9 +186,9 @@ def _kept_from_tape(values: dict[str, Any], loans: pd.DataFrame, options: Sequen
     return [f"The sweep sets `{name}`, and loans that have their own on the tape keep it." for name in own]
 
 
-def _value_again(base: _BookGrid, study: Study, read: Tape, skipped: pd.Series) -> Valued:
+def _value_again(base: BookGrid, study: Study, read: Tape, skipped: pd.Series) -> Valued:
     """The same rows under a swept study, which may read them otherwise. Leaving one out would pass for a change."""
-    _check_rows(read, study, base.workspace)
+    check_rows(read, study, base.workspace)
     grid = attrs.evolve(base, study=study, options=read.options)
     for row in sorted(read.problems.keys() - set(skipped)):
         return [], [Failure(labels, f"{read.name}, row {row}: {read.problems[row][0]}") for labels in grid.wanted]
@@ -217,7 +221,7 @@ def _uses_first_advance(contract: Any) -> bool:
     return getattr(contract, "charge_on", "advance") == "advance" or getattr(contract, "gilt_term", None) is not None
 
 
-def _check_rows(tape: Tape, study: Study, workspace: Workspace) -> None:
+def check_rows(tape: Tape, study: Study, workspace: Workspace) -> None:
     """Flag the rows that this study cannot value."""
     loans = tape.loans
     for age, sex in (("age", "sex"), ("age2", "sex2")):

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -13,6 +14,9 @@ from revmort.cli.commands import WHOLE, argument, command
 from revmort.cli.console import print_json, print_tables, say, working
 from revmort.cli.options import PATH, changes, load_plugins
 from revmort.support.errors import RevmortError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @command
@@ -79,25 +83,45 @@ def new_plugin(kind: str, name: str) -> None:
 
 
 @command
-@argument("name", "The model to check.")
-@options.sets("An option of the model.")
+@argument("name", "The model to check; or a study, whose file ends in .toml or .json.")
+@argument("tape", "With a study: a book of loans.", type=PATH, required=False)
+@options.sets("An option of the model, or a key of the study.")
+@options.tape_keys
 @options.json
 @options.plugin
-def check(name: str, sets: Sequence[str], json: bool, plugin: Sequence[Path]) -> None:
-    """Run the conformance checks on a model. Exits with 1 if any fails."""
+def check(
+    name: str, tape: Path | None, sets: Sequence[str], json: bool, plugin: Sequence[Path], **reading: str | None
+) -> None:
+    """Check a model, or a study's models together. Exits with 1 if any check fails."""
     from revmort.study.study_file import FORMAT
     from revmort.support.plain import plain
 
     load_plugins(plugin)
+    keys = {key: value for key, value in reading.items() if value is not None}
+    if keys and tape is None:
+        raise RevmortError(
+            f"--{next(iter(keys))} says how to read a tape. Name the tape after the study, or remove it."
+        )
     with working():
-        table = revmort.check(name, changes(sets))
+        table = revmort.check(name, changes(sets), tape=tape and {"file": tape, **keys})
     if json:
         print_json(plain({"format": FORMAT, "checks": table}))
     else:
-        for row, repeated in zip(table.itertuples(), table["problem"].duplicated(), strict=True):
-            print(f"{'ok  ' if row.passed else 'FAIL'}  {row.check}" + " (as above)" * (repeated and not row.passed))
-            for text in () if row.passed or repeated else (row.problem, f"Why it matters: {row.why}"):
-                say(text, indent="        ", first="        ")
-        print(f"\n{name} passes {table['passed'].sum()} of {len(table)} checks.")
+        _print_checks(name, table)
     if not table["passed"].all():
         sys.exit(1)
+
+
+def _print_checks(name: str, table: "pd.DataFrame") -> None:
+    for subject, rows in table.groupby("name", sort=False):
+        if table["name"].nunique() > 1:
+            print(f"\n{subject}")
+        for row, repeated in zip(rows.itertuples(), rows["problem"].duplicated(), strict=True):
+            mark = "FAIL" if not row.passed else "n/a " if row.note else "ok  "
+            print(f"{mark}  {row.check}" + " (as above)" * (repeated and not row.passed))
+            texts = [row.note] if row.passed else [] if repeated else [row.problem, f"Why it matters: {row.why}"]
+            for text in filter(None, texts):
+                say(text, indent="        ", first="        ")
+    applied = table[table["note"] == ""]
+    others = f" {len(table) - len(applied)} more did not apply." if len(applied) < len(table) else ""
+    print(f"\n{name} passes {applied['passed'].sum()} of {len(applied)} checks.{others}")

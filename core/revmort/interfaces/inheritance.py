@@ -3,7 +3,7 @@
 import inspect
 
 #: Replacing these cannot change a loan's cash flows.
-_REPORTING = {"figures", "schedule", "disclosures", "example", "needs", "price"}
+_REPORTING = {"figures", "schedule", "disclosures", "example", "needs", "price", "exemptions"}
 _FORMS = {"book_cashflows", "book_ledger", "book_accrual", "book_lapses"}
 
 

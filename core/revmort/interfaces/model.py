@@ -1,6 +1,7 @@
 """What every plugin has."""
 
 from abc import ABC
+from collections.abc import Mapping
 from typing import ClassVar
 
 import attrs
@@ -22,3 +23,7 @@ class Model(ABC):
     def example(cls) -> "Model":
         """An instance for the conformance checks. Override it if the model has required options."""
         return cls()
+
+    def exemptions(self) -> Mapping[str, str]:
+        """The equalities of `check` that these terms are not meant to meet, by name, each with the reason."""
+        return {}

@@ -62,14 +62,14 @@ def build(cls: type[T], table: Mapping[str, Any]) -> T:
         raise OptionError("", str(error.args[0] if error.args else error)) from None
 
 
-def _members(hint: Any) -> tuple[Any, ...]:
+def members(hint: Any) -> tuple[Any, ...]:
     return typing.get_args(hint) if typing.get_origin(hint) in (typing.Union, types.UnionType) else (hint,)
 
 
 def describe(hint: Any) -> str:
     """A type in a user's words."""
     words = []
-    for member in _members(hint):
+    for member in members(hint):
         origin, args = typing.get_origin(member), typing.get_args(member)
         if origin is Literal:
             words += [f'"{choice}"' for choice in args]
@@ -107,9 +107,9 @@ def _fits(value: Any, hint: Any) -> bool:
 
 
 def structure(value: Any, hint: Any) -> Any:
-    fitting = [member for member in _members(hint) if _fits(value, member)]
+    fitting = [member for member in members(hint) if _fits(value, member)]
     if not fitting:
-        choices = [c for m in _members(hint) if typing.get_origin(m) is Literal for c in typing.get_args(m)]
+        choices = [c for m in members(hint) if typing.get_origin(m) is Literal for c in typing.get_args(m)]
         advice = f" {suggest(value, choices)}" if choices and isinstance(value, str) else ""
         advice = advice if "Did you" in advice else ""
         raise OptionError("", f"must be {describe(hint)}, not {value!r:.60}.{advice}")

@@ -3,8 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from revmort.testing.checking import assert_conforms, check
 from revmort.testing.checks.listing import CHECKS
-from revmort.testing.checks.running import assert_conforms, check
 from revmort.testing.samples import sample_history, sample_population
 
 __all__ = ["CHECKS", "assert_conforms", "check", "sample_history", "sample_population"]

@@ -40,7 +40,7 @@ class _Loan(Contract):
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class _Keeper(Measure):
+class Keeper(Measure):
     """Keeps what the engine shows to a measure."""
 
     name: ClassVar[str] = "sample"
@@ -57,7 +57,7 @@ def sample_outcome(number: int = 0) -> Outcome:
 
     Each `number` has other paths. Whatever stress a measure names, house prices fall by a fifth.
     """
-    keeper = _Keeper(seen=[])
+    keeper = Keeper(seen=[])
     study = with_terms(sample_study(_Loan()), paths=PATHS, steps_per_year=1, measure={"kept": keeper})
     run(with_terms(study, seed=study.seed + number, stress={"any": STRESS}))
     outcome = keeper.seen[0]

@@ -78,6 +78,27 @@ class _Lives(MortalityModel):
         return _LivesFit(population=population)
 
 
+@attrs.frozen(kw_only=True, eq=False)
+class _SteadyFit(MortalityFit):
+    def simulate(self, years: int, paths: int, rng: np.random.Generator) -> Array:
+        return np.tile(self.population.rates[:, -1:], (1, 1, years))
+
+
+@attrs.frozen(kw_only=True)
+class _SteadyLives(MortalityModel):
+    name: ClassVar[str] = "sample"
+
+    def fit(self, population: Population) -> MortalityFit:
+        return _SteadyFit(population=population)
+
+
+def steady_lives() -> MortalityModel:
+    """Gompertz death rates at every age, which never change."""
+    ages = np.arange(130)
+    table = Population(ages=ages, years=[2020], rates=np.exp(0.1 * ages - 11.2)[:, None], dated=False)
+    return _SteadyLives(data=MortalityData({"any": table}, dated=False))
+
+
 @attrs.frozen(kw_only=True)
 class _Deaths(TerminationModel):
     name: ClassVar[str] = "sample"
@@ -110,14 +131,19 @@ class _Market(EconomicScenarioGenerator):
         return _MarketFit(provides=frozenset({"house_price", "short_rate", *self.extra}))
 
 
+def sample_market(contract: Contract) -> EconomicScenarioGenerator:
+    """An economy with every series that the contract needs."""
+    return _Market(extra=tuple(sorted(contract.needs() - {"yield_curve"})))
+
+
 def sample_study(contract: Contract) -> Study:
-    """A small study of one contract, under an economy with every series that it needs."""
+    """A small study of one contract."""
     return Study(
         paths=200,
         data=Data(mortality=MortalityData({"any": sample_population()})),
         borrower=Borrower(age=75, sex="female", house_value=300_000),
         mortality={"sample": _Lives()},
         termination={"sample": _Deaths()},
-        economy={"sample": _Market(extra=tuple(sorted(contract.needs() - {"yield_curve"})))},
+        economy={"sample": sample_market(contract)},
         contract={"checked": contract},
     )

@@ -1,5 +1,6 @@
 """The drawdown reverse mortgage."""
 
+import math
 from typing import ClassVar
 
 import attrs
@@ -40,7 +41,8 @@ class LineOfCredit(Loan):
 
     def advances(self, case: Case) -> Array:
         grid, borrower = case.grid, case.borrower
-        elapsed = round(borrower.years_in_force * grid.steps_per_year)
+        # To the nearest step. Python's round() would send half a step up or down by turns.
+        elapsed = math.floor(borrower.years_in_force * grid.steps_per_year + 0.5 + 1e-9)
         wanted = np.zeros(elapsed + grid.steps)
         wanted[grid.steps_per_year :: grid.steps_per_year] = self.yearly_drawdown
         for year, share in self.drawdowns.items():

@@ -99,6 +99,7 @@ def test_an_input_that_is_invalid_alone_moves_with_what_it_needs(method):
     assert "time moves with max_age" in found.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_books_steps_match_separate_runs():
     old, new = study(paths=60), study(paths=60, economy=MARKET | {"volatility": 0.15})
     stayed = OLD[1:]

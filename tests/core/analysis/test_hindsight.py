@@ -1,6 +1,7 @@
 """No model sees past a backtest's origin."""
 
 import attrs
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -88,3 +89,34 @@ def test_a_daily_series_that_begins_after_the_origin_is_too_short():
     with pytest.raises(revmort.RevmortError, match="does not cover one whole step"):
         Origin.after(2010 * 4, 4).known(revmort.History({"yield_10": daily})).frame(["yield_10"])
     assert daily.attrs["frequency"] != "monthly"
+
+
+def seasonal(until, gap=()):
+    """A quarterly index and rate whose seasons turn round in 2010."""
+    dates = pd.date_range("1990", until, freq="QS")
+    season = np.where(dates.year < 2010, 1, -3) * np.tile([0.02, 0, -0.02, 0], len(dates))[: len(dates)]
+    noise = np.random.default_rng(0).normal(0.01, 0.01, 200)[: len(dates)]
+    frame = pd.DataFrame({"date": dates, "index": np.exp(noise.cumsum() + season), "rate": 0.05 + noise + season})
+    return frame.assign(deflator=np.exp(-season / 2 + noise)).drop(list(gap))
+
+
+@pytest.mark.parametrize(
+    "keys", [{"column": "index"}, {"column": "rate", "unit": "decimal"}, {"column": "index", "multiply_by": "deflator"}]
+)
+def test_a_season_is_measured_only_up_to_the_origin(keys):
+    whole, then = (revmort.read_series(seasonal(end), deseasonalise=True, **keys) for end in ("2019-12", "2004-12"))
+    known = Origin(pd.Timestamp("2005")).known(Origin(pd.Timestamp("2012")).known(revmort.History({"x": whole})))
+    assert known.series["x"].to_numpy() == pytest.approx(then.to_numpy(), rel=1e-12)
+    assert whole[: len(then)].to_numpy() != pytest.approx(then.to_numpy(), rel=1e-3)
+
+
+def test_and_so_is_that_of_each_region():
+    whole, then = (
+        revmort.read_indices(seasonal(end).drop(columns="rate"), deseasonalise=True) for end in ("2019-12", "2004-12")
+    )
+    assert Origin(pd.Timestamp("2005")).known(whole).to_numpy() == pytest.approx(then.to_numpy(), rel=1e-12)
+
+
+def test_a_gap_that_is_open_at_the_origin_is_not_interpolated():
+    series = revmort.read_series(seasonal("2019-12", gap=[58, 59, 60]), column="index", gaps="interpolate")
+    assert Origin(pd.Timestamp("2005")).known(series).iloc[-3:].tolist() == pytest.approx([series.iloc[57]] * 3)

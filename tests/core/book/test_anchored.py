@@ -131,6 +131,7 @@ def test_a_premium_is_solved_and_stresses_hold_it():
     assert fast.stresses["nneg"][0] == pytest.approx(exact.stresses["nneg"][0], rel=2e-3)
 
 
+@pytest.mark.slow
 def test_a_setting_that_is_too_rough_is_refined_or_given_up(monkeypatch):
     study, tape = book(UK, loans=12, steps_per_year=1)
     monkeypatch.setattr(calibration, "LEVELS", ((1, 12), (12, 96)))

@@ -144,6 +144,7 @@ def test_check_explains_a_failure(cli):
     assert "FAIL  uses_its_generator" in out and "Draw only from `rng`" in out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "rows"), [("usa", 6), ("mortality", 12)])
 def test_the_examples_run(cli, name, rows):
     shared("data")

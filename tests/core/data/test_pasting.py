@@ -12,6 +12,7 @@ FILES = sorted(p.relative_to(SHARED).as_posix() for p in (SHARED / "data").rglob
 NOT_FOR_A_STUDY = {"data/hecm/regz_appendix_l.csv"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in FILES if name not in NOT_FOR_A_STUDY] or ["data"])
 def test_the_lines_load_as_they_are_printed(name):
     lines = revmort.inspect(shared(name)).study

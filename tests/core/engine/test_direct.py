@@ -191,6 +191,7 @@ class WrongLapses(Behavioural):
         return attrs.evolve(super().book_lapses(scenarios, grid), charge_response=0)
 
 
+@pytest.mark.wrong_form
 @pytest.mark.parametrize("model", [WrongAccrual, WrongLapses])
 def test_check_catches_a_wrong_form(model):
     with pytest.raises(AssertionError, match="agrees_with_its_book"):

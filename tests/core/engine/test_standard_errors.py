@@ -7,6 +7,8 @@ import pytest
 import revmort
 from helpers import BLACK, LUMP, MARKET, black_nneg, study, value
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def no_checks_of_inputs(monkeypatch):

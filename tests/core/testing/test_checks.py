@@ -5,17 +5,19 @@ import numpy as np
 import pytest
 
 import revmort
+from equalities.plugins import DrawIfPoor, SharedAppreciation
 from revmort.testing import assert_conforms
 from revmort_contracts import LumpSum
 from revmort_economy import Gbm
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", revmort.plugins()["name"])
 def test_every_registered_plugin_conforms(name):
     assert_conforms(name)
 
 
-def mortality(draw=lambda rng, size: rng.normal(size=size), touch=lambda population: None, link=np.exp):
+def mortality(draw=lambda rng, size: rng.normal(size=size[::-1]).T, touch=lambda population: None, link=np.exp):
     class Fit(revmort.MortalityFit):
         def simulate(self, years, paths, rng):
             return link(np.log(self.population.rates[:, -1:]) + 0.01 * draw(rng, (paths, 1, years)))
@@ -68,9 +70,73 @@ class Immortal(revmort.TerminationModel):
         return {"death": 1e-3 / hazard}
 
 
+class OneLife(revmort.TerminationModel):
+    """A test."""
+
+    name = "test"
+
+    def decrements(self, hazard, ages):
+        return {"death": hazard}
+
+    def exits(self, hazards, borrower, grid):
+        return super().exits(hazards[:1], attrs.evolve(borrower, partner=None), grid)
+
+
+def economy(draw=lambda rng, steps, paths: rng.normal(size=(steps, paths)).T, volatility=0.1, growth=0.02):
+    class Fit(revmort.EconomyFit):
+        def simulate(self, grid, paths, rng):
+            shocks = np.broadcast_to(draw(rng, grid.steps, paths), (paths, grid.steps))
+            house = np.exp(growth * grid.times + volatility * revmort.accumulate(shocks, grid.dt**0.5))
+            return revmort.Scenarios(grid, {"house_price": house, "short_rate": np.full(grid.steps + 1, 0.03)})
+
+    class Model(revmort.EconomicScenarioGenerator):
+        """A test."""
+
+        name = "test"
+
+        def fit(self, history):
+            return Fit()
+
+    return Model
+
+
+def loan(lent=lambda borrower: borrower.balance or 0.4 * borrower.house_value, kept=0.0, early=False):
+    @attrs.frozen(kw_only=True)
+    class Model(revmort.Contract):
+        """A test."""
+
+        name = "test"
+        indexed: bool = revmort.option(False, "Whether a fee follows the house.")
+
+        def cashflows(self, case):
+            owed = lent(case.borrower) * np.exp(0.05 * case.times)
+            debt, house = case.at_exit(owed), case.at_end(case.house) if early else case.at_start(case.house)
+            shortfall = case.shortfall(debt)
+            return revmort.Cashflows(
+                in_force={"fee": 0.001 * house * self.indexed},
+                on_exit={"repayment": debt - (1 - kept) * shortfall, "shortfall": shortfall},
+                net={"repayment": 1, "fee": 1},
+                balance=case.at_start(owed),
+            )
+
+    return Model
+
+
+@pytest.mark.wrong_form
 @pytest.mark.parametrize(
     ("model", "check"),
     [
+        (OneLife, "allows_for_a_partner"),
+        (economy(draw=lambda rng, steps, paths: rng.normal(size=steps)), "gives_each_path_its_own_shocks"),
+        (mortality(draw=lambda rng, size: rng.normal(size=size[-1]) * np.ones(size)), "gives_each_path_its_own_shocks"),
+        (economy(draw=lambda rng, steps, paths: rng.normal(size=(paths, steps))), "extends_the_same_paths"),
+        (mortality(draw=lambda rng, size: rng.normal(size=size)), "extends_the_same_paths"),
+        (economy(volatility=10), "moves_by_plausible_amounts"),
+        (economy(growth=2), "moves_by_plausible_amounts"),
+        (mortality(draw=lambda rng, size: 100 * rng.normal(size=size[::-1]).T), "changes_by_plausible_amounts"),
+        (loan(kept=1.0), "takes_no_more_than_the_house"),
+        (loan(lent=lambda borrower: 0.4 * borrower.house_value), "reads_the_balance"),
+        (loan(early=True), "holds_under_other_options: With indexed = true, it fails does_not_see_the_future"),
         (mortality(draw=lambda rng, size: np.random.default_rng().normal(size=size)), "uses_its_generator"),
         (mortality(draw=lambda rng, size: np.random.default_rng(0).normal(size=size)), "uses_its_generator"),
         (mortality(touch=lambda p: np.multiply(p.rates, 1.01, out=p.rates)), "leaves_its_input_alone"),
@@ -90,6 +156,8 @@ def test_a_fault_is_caught_by_its_check(model, check):
         assert_conforms(model)
 
 
-@pytest.mark.parametrize("model", [mortality(), contract()])
+@pytest.mark.parametrize(
+    "model", [mortality(), contract(), economy(), loan(), DrawIfPoor(rate=0.06), SharedAppreciation()]
+)
 def test_the_same_models_pass_without_their_faults(model):
     assert revmort.check(model)["passed"].all()

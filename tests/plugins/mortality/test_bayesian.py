@@ -12,6 +12,7 @@ from revmort_mortality import BayesianLeeCarter
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.slow
 def test_the_defaults_converge_and_parameter_uncertainty_reaches_the_paths(monkeypatch):
     population = revmort.read_mortality(shared("reference/ew_male.csv"), ages=(55, 89)).population("male")
     fit, peer = BayesianLeeCarter().fit(population), reference("lc_poisson_55_89")
@@ -30,6 +31,7 @@ def test_the_defaults_converge_and_parameter_uncertainty_reaches_the_paths(monke
             assert all(stored[name].dtype != object for name in stored)
 
 
+@pytest.mark.slow
 def test_rates_alone_give_back_their_noise_and_a_short_run_is_warned_of():
     rng, ages = np.random.default_rng(0), np.arange(60, 80)
     kt = np.cumsum(rng.normal(-0.4, 0.3, 30))

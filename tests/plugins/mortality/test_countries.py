@@ -12,6 +12,7 @@ APART = ("bayesian-lee-carter", "relational")
 MODELS = {name: {"model": name} for name in revmort.plugins().query("kind == 'mortality'")["name"] if name not in APART}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("country", ["USA", "GBRTENW", "ESP", "PRT", "POL"])
 def test_every_model_fits_both_sexes(country):
     data = hmd(country, ages=(55, 95), years=(1970, 2019))
@@ -23,6 +24,7 @@ def test_every_model_fits_both_sexes(country):
     assert gaps.abs().max() < 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("country", ["USA", "PRT"])
 def test_the_oldest_ages_give_a_sound_fit_or_a_clear_message(country):
     data = hmd(country, ages=(55, 110), years=(1970, 2019))

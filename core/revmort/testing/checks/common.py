@@ -5,12 +5,13 @@ import inspect
 import attrs
 import numpy as np
 
+from revmort.interfaces.fitting import at_work
 from revmort.support.entries import GRID_KINDS, KINDS
 from revmort.support.errors import RevmortError
 from revmort.support.hashing import fingerprint
-from revmort.testing.checks.listing import COUPLE, checks, require
-from revmort.testing.samples import sample_history, sample_population
-from revmort.testing.subjects import Subject
+from revmort.testing.checks.listing import COUPLE, checks
+from revmort.testing.subjects import YEARS, Subject
+from revmort.testing.verdicts import require
 
 
 @checks(*KINDS)
@@ -55,9 +56,10 @@ def leaves_its_input_alone(subject: Subject) -> None:
             "It replaced a series of the scenarios. Leave them as they are.",
         )
     else:
-        given = sample_population() if model.kind == "mortality" else sample_history()
+        given = subject.population() if model.kind == "mortality" else subject.history()
         before = fingerprint(given)
-        model.fit(given)
+        with at_work(model):
+            model.fit(given)
         require(fingerprint(given) == before, f"fit() changed the data it was given. {fix}")
 
 
@@ -76,6 +78,29 @@ def uses_its_generator(subject: Subject) -> None:
             not np.array_equal(first, other),
             "Another seed gave the same paths: it ignores its random generator. Draw from `rng`.",
         )
+
+
+@checks("mortality", "economy")
+def gives_each_path_its_own_shocks(subject: Subject) -> None:
+    """Paths that share one shock are one path, however many there are: its figures would show no error."""
+    first, other = subject.draw(1), subject.draw(2)
+    random = ~np.isclose(first, other, rtol=1e-12, atol=0, equal_nan=True).all(axis=(0, 2))
+    alike = (first == first[:1]).all(axis=(0, 2)) & (other == other[:1]).all(axis=(0, 2))
+    require(
+        not (random & alike).any(),
+        "Every path is the same, and changes with the seed. Draw a number for each path: size=(steps, paths).",
+    )
+
+
+@checks("mortality", "economy")
+def extends_the_same_paths(subject: Subject) -> None:
+    """Loans of different lengths, and a book, share their paths only if a longer horizon begins as a shorter one."""
+    shorter, longer = subject.draw(1, YEARS // 2), subject.draw(1)
+    require(
+        np.allclose(shorter, longer[..., : shorter.shape[-1]], rtol=1e-9, atol=1e-12, equal_nan=True),
+        "A longer horizon gave other paths. Draw with time as the first axis, size=(steps, paths), and take each "
+        "further kind of shock from a stream of its own: rng.spawn(1)[0].",
+    )
 
 
 @checks("termination", "contract")

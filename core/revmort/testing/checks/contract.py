@@ -2,12 +2,18 @@
 
 import numpy as np
 
+from revmort.engine.legs import Legs
 from revmort.engine.role_slips import role_slips
+from revmort.engine.single_house import with_sale_times
 from revmort.interfaces.contract import Contract
-from revmort.support.errors import RevmortError
-from revmort.testing.checks.listing import checks, require
+from revmort.support.errors import PluginError, RevmortError
+from revmort.testing.checks.listing import checks
 from revmort.testing.samples import sample_study
 from revmort.testing.subjects import Subject
+from revmort.testing.verdicts import DoesNotApply, require
+
+#: What the house fetches in a slump, as a share of its value.
+_SLUMP = 0.3
 
 
 @checks("contract")
@@ -22,6 +28,44 @@ def has_no_negative_shortfall(subject: Subject) -> None:
         )
         raise
     require("shortfall" not in flows.in_force, "`shortfall` is paid on exit, not in force.")
+
+
+@checks("contract")
+def takes_no_more_than_the_house(subject: Subject) -> None:
+    """Where a guarantee meets the shortfall, that part of the debt is not repaid as well."""
+    legs = subject.legs()
+    if "repayment" not in legs.flows.on_exit:
+        return
+    legs = Legs(legs.contract, with_sale_times(legs.case, _SLUMP))
+    guarantees = [name for name in legs.roles.legs("guarantee") if name in legs.flows.on_exit]
+    for cause in legs.case.exits:
+        claimed = sum(part.amounts for name in guarantees for part in legs.parts(name) if part.covers(cause))
+        for part in (part for part in legs.parts("repayment") if part.covers(cause)):
+            house = np.maximum(part.case.proceeds(), part.case.at_exit(part.case.house))
+            require(
+                not np.any((claimed > 0) & (part.amounts > house * (1 + 1e-9))),
+                "It is repaid more than the house is worth, while its guarantee also pays. "
+                "The repayment is the debt less the shortfall.",
+            )
+
+
+@checks("contract")
+def reads_the_balance(subject: Subject) -> None:
+    """On a tape, a loan's debt starts from `borrower.balance`. Ignoring it would value a new loan in its place."""
+    if subject.legs().flows.balance is None:
+        return
+    house = subject.loan.borrower.house_value
+    try:
+        low, high = (subject.loan.for_borrower(balance=share * house).value() for share in (0.2, 0.7))
+    except PluginError:
+        raise
+    except RevmortError as refusal:
+        raise DoesNotApply(f"It refuses a loan in force: {refusal}") from None
+    require(
+        not low.paths.equals(high.paths),
+        "A balance of 20% of the house and one of 70% give the same figures. Where `case.borrower.balance` is not "
+        "None, start the debt from it; or refuse such a loan in size().",
+    )
 
 
 @checks("contract")
@@ -71,7 +115,8 @@ def agrees_with_its_book_form(subject: Subject) -> None:
     from revmort.data.synthetic import synthetic_tape
 
     written = {name for cls in type(subject.model).__mro__ if cls is not Contract for name in vars(cls)}
-    if not written & {"book_cashflows", "book_ledger", "book_accrual"}:
+    # A study's own book is among the equalities.
+    if subject.cell or not written & {"book_cashflows", "book_ledger", "book_accrual"}:
         return
     tape = synthetic_tape(6, ages=(72, 85)).drop(
         columns=[n for n in ("rate", "margin") if not hasattr(subject.model, n)]

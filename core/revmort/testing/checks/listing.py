@@ -1,11 +1,9 @@
 """The list of checks, and how one fails."""
 
 from collections.abc import Callable
-from typing import Any
 
 from revmort.model.borrower import Borrower, Life
 from revmort.support.entries import KINDS
-from revmort.support.errors import RevmortError
 from revmort.testing.subjects import Subject
 
 Check = Callable[[Subject], None]
@@ -18,15 +16,6 @@ CHECKS: dict[str, list[Check]] = {kind: [] for kind in KINDS}
 SINGLE = Borrower(age=70, sex="female", house_value=1)
 
 COUPLE = Borrower(age=70, sex="female", house_value=1, partner=Life(age=73.4, sex="male"))
-
-
-class Failed(RevmortError):
-    pass
-
-
-def require(holds: Any, problem: str) -> None:
-    if not holds:
-        raise Failed(problem)
 
 
 def checks(*kinds: str) -> Callable[[Check], Check]:

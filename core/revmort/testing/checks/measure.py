@@ -11,9 +11,10 @@ from revmort.model.estimates import Estimate
 from revmort.model.outcome import Outcome
 from revmort.model.roles import ROLES
 from revmort.support.hashing import fingerprint
-from revmort.testing.checks.listing import Failed, checks, require
+from revmort.testing.checks.listing import checks
 from revmort.testing.sample_outcome import PATHS
 from revmort.testing.subjects import Subject
+from revmort.testing.verdicts import Failed, require
 
 RUNS = 20
 #: Twenty runs give a figure's spread to about 16%, so an honest error is well within these multiples of it.

@@ -1,44 +1,86 @@
 """Running the checks on a model."""
 
 import inspect
-from collections.abc import Mapping
-from typing import Any
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from revmort.interfaces.model import Model
-from revmort.support.errors import RevmortError, calling, collecting
+from revmort.support import progress
+from revmort.support.errors import PluginError, RevmortError, calling, collecting
 from revmort.support.registry import registry
 from revmort.support.structure import build
 from revmort.testing.checks.listing import CHECKS
+from revmort.testing.equalities.cell import Cell
 from revmort.testing.subjects import Subject
+from revmort.testing.variants import variants
+from revmort.testing.verdicts import DoesNotApply, Failed
+
+#: A model whose checks take longer than this many seconds is not checked again under each of its other options.
+_PATIENCE = 15
 
 
-def check(model: Any, options: Mapping[str, Any] | None = None) -> pd.DataFrame:
-    """Run every check on a model, given by name, class or instance: whether it passed, the problem, and why."""
-    rows = []
-    for one in [entry.model for entry in registry().find(model)] if isinstance(model, str) else [model]:
-        if not isinstance(one, Model):
-            try:
-                with calling(one, "example"):
-                    one = build(one, options) if options else one.example()
-            except RevmortError as error:
-                raise RevmortError(f"{error} Give its options with --set, or add an example() classmethod.") from None
-        subject = Subject(one)
-        for function in CHECKS[one.kind]:
-            problem = ""
-            try:
-                with collecting(), np.errstate(all="ignore"), calling(one, function.__name__):
-                    function(subject)
-            except RevmortError as error:
-                problem = str(error).replace(" Its author can run `revmort check` on it.", "")
-            rows.append((one.kind, one.name, function.__name__, not problem, problem, inspect.getdoc(function)))
-    return pd.DataFrame(rows, columns=["kind", "name", "check", "passed", "problem", "why"])
+class Row(NamedTuple):
+    """One check of one model or combination. `note` says why it did not apply, if it did not."""
+
+    kind: str
+    name: str
+    check: str
+    passed: bool
+    problem: str
+    why: str
+    note: str
 
 
-def assert_conforms(model: Any) -> None:
-    """Raise AssertionError, with every failure explained, unless the model passes all its checks."""
-    failed = check(model).query("not passed")
-    if len(failed):
-        raise AssertionError("\n".join(f"{row.check}: {row.problem} ({row.why})" for row in failed.itertuples()))
+def verdict(kind: str, name: str, check: Callable[[Any], None], subject: Any, refusals_fail: bool) -> Row:
+    """A refusal is an error meant for users. It may mean only that the check's trial does not suit the model."""
+    problem = note = ""
+    try:
+        with collecting(), np.errstate(all="ignore"), calling(name, check.__name__):
+            check(subject)
+    except RevmortError as error:
+        text = str(error).replace(" Its author can run `revmort check` on it.", "")
+        if isinstance(error, Failed | PluginError) or (refusals_fail and not isinstance(error, DoesNotApply)):
+            problem = text
+        else:
+            note = text
+    return Row(kind, name, check.__name__, not problem, problem, inspect.getdoc(check) or "", note)
+
+
+def rows_of(model: Model, cell: Cell | None = None, refusals_fail: bool = False) -> Iterator[Row]:
+    """Every check of the model's kind, with the options that it has."""
+    subject = Subject(model, cell)
+    return (verdict(model.kind, model.name, check, subject, refusals_fail) for check in CHECKS[model.kind])
+
+
+def check_model(given: Any, options: Mapping[str, Any] | None) -> Iterator[Row]:
+    for model in [entry.model for entry in registry().find(given)] if isinstance(given, str) else [given]:
+        model = model if isinstance(model, Model) else _instance(model, options)
+        started = time.monotonic()
+        rows = list(rows_of(model, refusals_fail=True))
+        yield from rows
+        slow = time.monotonic() - started > _PATIENCE
+        skipped = "Another check fails." if not all(row.passed for row in rows) else "It is slow to check." * slow
+        yield verdict(model.kind, model.name, holds_under_other_options, (model, skipped), refusals_fail=True)
+
+
+def holds_under_other_options(subject: tuple[Model, str]) -> None:
+    """A fault may hide behind an option that is off by default, so every check runs again with each one changed."""
+    model, skipped = subject
+    if skipped:
+        raise DoesNotApply(f"{skipped} Try other options one at a time, with --set.")
+    for change, variant in variants(model):
+        progress.report(f"Checking {model.name} with {change}")
+        for row in rows_of(variant):
+            if not row.passed:
+                raise Failed(f"With {change}, it fails {row.check}: {row.problem}")
+
+
+def _instance(model: Any, options: Mapping[str, Any] | None) -> Model:
+    try:
+        with calling(model, "example"):
+            return build(model, options) if options else model.example()
+    except RevmortError as error:
+        raise RevmortError(f"{error} Give its options with --set, or add an example() classmethod.") from None

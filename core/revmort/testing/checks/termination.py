@@ -9,8 +9,9 @@ from revmort.model.grid import Array, Grid, accumulate
 from revmort.model.loan_state import LoanState
 from revmort.model.scenarios import Scenarios, read_only
 from revmort.model.survival import integrated
-from revmort.testing.checks.listing import COUPLE, SINGLE, checks, require
+from revmort.testing.checks.listing import COUPLE, SINGLE, checks
 from revmort.testing.subjects import Subject
+from revmort.testing.verdicts import require
 
 _GRID, _PATHS = Grid(200), 40
 #: Steps in which two deaths are so much rarer than one that no likely bereavement makes a couple's loan the shorter.
@@ -40,6 +41,18 @@ def follows_mortality(subject: Subject) -> None:
         (couple >= single - 1e-12)[:, :_EARLY].all() and (couple[:, : both.shape[1]] >= both - 1e-12).all(),
         "Adding a partner kept fewer loans in force. A couple's loan runs until the second of them leaves.",
     )
+
+
+@checks("termination")
+def allows_for_a_partner(subject: Subject) -> None:
+    """A couple's loan runs until the second of them leaves, so the health of each must matter."""
+    usual = subject.exits(COUPLE)[0].in_force
+    for frail, who in enumerate(("first life", "partner")):
+        levels = [3.0 if number == frail else 1.0 for number in range(2)]
+        require(
+            (subject.exits(COUPLE, levels)[0].in_force < usual - 1e-6).any(),
+            f"Tripling the death rates of the {who} ended no loan sooner. Use every array of `hazards`.",
+        )
 
 
 @checks("termination")

@@ -59,6 +59,14 @@ class Hecm(Terms):
     def needs(self) -> set[str]:
         return set() if self.margin is None else {self.reference}
 
+    def exemptions(self) -> dict[str, str]:
+        found = {}
+        if self.origination_fee == "max":
+            found["money_has_no_unit"] = "HUD's cap on the fee is in dollars."
+        if self.undrawn_line or self.property_charges:
+            found["a_loan_rolls_forward"] = "A later valuation would need what is then left of the line and set-aside."
+        return found
+
     def size(self, pricer: Pricer) -> Self:
         borrower = pricer.borrower
         sized = with_terms(super().size(pricer), borrower=borrower)

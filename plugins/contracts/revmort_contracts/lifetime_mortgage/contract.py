@@ -45,6 +45,14 @@ class LifetimeMortgage(Terms):
     source: ClassVar[str] = "The Equity Release Council's standards, and lenders' terms"
     book_options: ClassVar[frozenset[str]] = BY_LOAN
 
+    def exemptions(self) -> dict[str, str]:
+        found = {}
+        if self.undrawn or self.expense_inflation:
+            found["a_loan_rolls_forward"] = "A later valuation would need that day's `undrawn` and expenses."
+        if self.undrawn and isinstance(self.drawdown, dict):
+            found["nothing_jumps_at_a_whole_number"] = "A draw is to come before an anniversary, and made after it."
+        return found
+
     def size(self, pricer: Pricer) -> Self:
         borrower = pricer.borrower
         for cause, delay in self.delays.items():

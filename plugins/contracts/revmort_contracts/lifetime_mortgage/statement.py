@@ -43,12 +43,12 @@ class Statement:
         self.policy_year = (self.duration + 1 + 1e-9).astype(int)
 
     def by_year(self, schedule: ByYear | Array) -> Amount:
-        """A schedule's value in each step. It is 0 before its first year."""
+        """A schedule's mean over each step, which may span two policy years."""
         if not isinstance(schedule, dict):
             return schedule
-        years = np.arange(self.policy_year.max() + 1)
-        values = np.array([0.0, *schedule.values()])[np.searchsorted(list(schedule), years, side="right")]
-        return values[self.policy_year]
+        opening, closing = _in_year(schedule, self.policy_year), _in_year(schedule, self.policy_year + 1)
+        past_anniversary = np.clip(np.round((self.duration - self.policy_year) / self.grid.dt + 1, 7), 0, 1)
+        return opening + past_anniversary * (closing - opening)
 
     @functools.cached_property
     def draws(self) -> Array:
@@ -56,7 +56,7 @@ class Statement:
             return np.zeros((1, self.grid.steps))
         anniversary = np.zeros(self.policy_year.shape, bool)
         anniversary[:, 1:] = self.policy_year[:, 1:] > self.policy_year[:, :-1]
-        share = np.where(anniversary, self.by_year(self.terms.drawdown), 0.0)
+        share = np.where(anniversary, _in_year(self.terms.drawdown, self.policy_year), 0.0)
         share[:, 1:] *= np.cumprod(1 - share[:, :-1], axis=1)
         return self.opening.undrawn * share
 
@@ -137,6 +137,14 @@ class Statement:
         return (
             self.scenarios["cpi"] if isinstance(inflation, str) else np.exp(inflation * self.scenarios.grid.times[None])
         )
+
+
+def _in_year(schedule: ByYear | Array, policy_year: np.ndarray) -> Amount:
+    """A schedule's value in these policy years. It is 0 before its first."""
+    if not isinstance(schedule, dict):
+        return schedule
+    years = np.arange(policy_year.max() + 1)
+    return np.array([0.0, *schedule.values()])[np.searchsorted(list(schedule), years, side="right")][policy_year]
 
 
 def _next_step(amounts: Array, share: Amount) -> Array:
