@@ -5,7 +5,9 @@ import pytest
 
 import revmort
 from helpers import CERTAIN, LUMP, MARKET, dies_after, value
+from revmort_contracts.measures.pool import Pool
 from revmort_contracts.measures.put_strip import PutStrip
+from revmort_contracts.measures.structure import negligible
 
 SAFE = LUMP | {"ltv": 0.1}
 
@@ -62,3 +64,25 @@ def test_the_strips_rates_are_yearly_on_a_quarterly_grid():
         strip = PutStrip(0.13, 0.01)(revmort.Scenarios(grid, {"house_price": flat, "short_rate": 0.04 * flat}))
     np.testing.assert_allclose(strip["short_rate"], 0.04)
     np.testing.assert_allclose(strip.house_index(None), [np.exp(0.03 * grid.times)])
+
+
+def test_the_just_met_rate_is_found_far_below_the_rate_given():
+    terms = {"model": "effective-value-test", "volatility": 0.13, "deferment_rate": -0.04, "effective_value": 0}
+    economic = measured(terms, LUMP, MARKET, dies_after(20), paths=2)["m.economic_value"]
+    terms |= {"deferment_rate": 0.08, "effective_value": economic}
+    assert measured(terms, LUMP, MARKET, dies_after(20), paths=2)["m.just_met_deferment_rate"] == pytest.approx(-0.04)
+
+
+def test_a_late_note_can_be_sized_to_all_that_the_loan_and_the_reserve_bring():
+    senior = {"payments": {30: 1}, "sized_under": []}
+    terms = {"model": "notes", "senior": [senior], "reserve": 1e6, "opening_reserve": 1e5}
+    result = measured(terms, SAFE, CERTAIN, dies_after(30))
+    assert result["m.senior_total_payments"] == pytest.approx(10_000 * np.exp(0.05 * 30) + 1e5 * np.exp(0.03 * 30))
+
+
+def test_what_counts_as_rounding_scales_with_the_money():
+    def pool(amount):
+        ones = np.ones((1, 2))
+        return Pool(times=np.arange(2.0), cash=amount * ones, discount=ones, cash_discount=ones)
+
+    assert negligible(pool(1e9)) == pytest.approx(1e6 * negligible(pool(1e3)))

@@ -14,7 +14,8 @@ def is_a_lenders(outcome: Outcome, measure: str) -> bool:
         float(outcome.cash_of(role)[:, 0].mean()) for role in ("advance", "receipt", "expense", "premium", "guarantee")
     )
     unexplained = outcome.cash[:, 0].mean() - (receipt - advance - expense)
-    pays = abs(unexplained) <= abs(premium) + guarantee + 1e-9 * (abs(advance) + abs(receipt) + abs(expense))
+    rounding = 1e-9 * max(abs(advance), abs(receipt), abs(expense))
+    pays = abs(unexplained) <= abs(premium) + guarantee + rounding
     if pays and outcome.cash_of("advance").any():
         return True
     warn(
