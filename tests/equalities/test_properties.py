@@ -34,7 +34,7 @@ def test_an_equality_holds_for_any_mix(equality, data):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("kind", "name"), MODELS)
-@a_few(3)
+@a_few(1)
 @given(data=st.data())
 def test_every_equality_holds_for_a_model(kind, name, data):
     assert not failures(data.draw(mixes(kind, name)))

@@ -31,6 +31,12 @@ def test_a_loan_at_64_on_545000():
     assert closed(64, 545_000, factor=None, table=shared("data/hecm/plfTable.json"), **terms)["factor"] == 0.337
 
 
+def test_a_large_set_aside_leaves_the_first_year_just_the_net_limit():
+    found = closed(62, 400_000, property_charges=9000, first_year_limit=True, factor=0.5)
+    assert found["set_aside"] > 0.45 * found["principal_limit"]
+    assert found["first_year_cash"] == approx(found["net_limit"])
+
+
 @pytest.mark.parametrize(("claim", "cap"), [(100_000, 2500), (150_000, 3000), (300_000, 5000), (545_000, 6000)])
 def test_the_fee_cap(claim, cap):
     assert closed(70, 900_000, max_claim=claim, origination_fee="max", upfront_premium=0)["financed_costs"] == cap

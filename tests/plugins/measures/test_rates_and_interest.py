@@ -74,10 +74,10 @@ def test_the_just_met_rate_is_found_far_below_the_rate_given():
 
 
 def test_a_late_note_can_be_sized_to_all_that_the_loan_and_the_reserve_bring():
-    senior = {"payments": {30: 1}, "sized_under": []}
+    senior = {"payments": {14: 1}, "sized_under": []}
     terms = {"model": "notes", "senior": [senior], "reserve": 1e6, "opening_reserve": 1e5}
-    result = measured(terms, SAFE, CERTAIN, dies_after(30))
-    assert result["m.senior_total_payments"] == pytest.approx(10_000 * np.exp(0.05 * 30) + 1e5 * np.exp(0.03 * 30))
+    result = measured(terms, SAFE, CERTAIN, dies_after(14))
+    assert result["m.senior_total_payments"] == pytest.approx(10_000 * np.exp(0.05 * 14) + 1e5 * np.exp(0.03 * 14))
 
 
 def test_what_counts_as_rounding_scales_with_the_money():
