@@ -61,8 +61,17 @@ class Mutant:
         is_form = self.file.stem in FORM_MODULES or any(name.startswith(FORM_METHODS) for name in within)
         return "book-forms" if is_form else "contracts"
 
+    @property
+    def text(self) -> str:
+        return self.file.read_text(encoding="utf-8").splitlines()[self.line - 1]
+
+    @property
+    def can_matter(self) -> bool:
+        """Multiplying by ones gives an array its shape, and so would dividing by them."""
+        return not self.text[self.column :].startswith("* np.ones(")
+
     def __str__(self) -> str:
-        text = self.file.read_text(encoding="utf-8").splitlines()[self.line - 1]
+        text = self.text
         marked = f"{text[: self.column]}[{text[self.column]}]{text[self.column + 1 :]}"
         return f"{self.file.name}:{self.line}: {marked.strip()}"
 
@@ -111,7 +120,7 @@ def score(copy: Path, part: str, arguments: argparse.Namespace) -> float:
     sources = [
         file for file in sources if not arguments.modules or {file.stem, file.parent.name} & set(arguments.modules)
     ]
-    every = [mutant for file in sources for mutant in mutants_of(file) if mutant.part == part]
+    every = [mutant for file in sources for mutant in mutants_of(file) if mutant.part == part and mutant.can_matter]
     chosen = random.Random(arguments.seed).sample(every, min(arguments.sample or len(every), len(every)))
     tests = sorted((copy / folder).glob("test_*.py"))
     started = time.monotonic()

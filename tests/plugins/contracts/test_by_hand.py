@@ -239,3 +239,10 @@ def test_a_running_income_rises_on_the_loans_own_anniversary():
     loan = {"model": "income-stream", "income": 4000, "indexation": np.log(1.1)}
     found = value(loan, CERTAIN, dies_after(20), steps_per_year=4, borrower__years_in_force=2.75)
     assert found.cashflows["advance"][:2].tolist() == approx([1210 + 3 * 1331, 1331 + 3 * 1464.1])
+
+
+@pytest.mark.parametrize("timing", ["end", "middle"])
+def test_the_lease_and_the_reversion_make_up_the_house(timing):
+    market = {"model": "gbm", "volatility": 0, "rate": 0.03, "rental_yield": 0.04}
+    result = value({"model": "home-reversion", "share": 1, "lump_sum": 1}, market, exit_timing=timing, paths=2)
+    assert result["lease_for_life"] + result["epv"] + 1 == pytest.approx(100_000)
