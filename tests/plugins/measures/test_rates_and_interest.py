@@ -1,10 +1,13 @@
 """Interest inside the measures, and the errors of the rates that they solve for."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import revmort
-from helpers import CERTAIN, LUMP, MARKET, dies_after, value
+from helpers import CERTAIN, LUMP, MARKET, dies_after, survival, value
+from revmort_contracts.measures.lending import is_a_lenders
 from revmort_contracts.measures.pool import Pool
 from revmort_contracts.measures.put_strip import PutStrip
 from revmort_contracts.measures.structure import negligible
@@ -26,7 +29,7 @@ def test_the_just_met_rates_error_is_the_surpluss_over_its_slope(compounding):
     solved = tested(0.01).estimates["m.just_met_deferment_rate"]
     below, above = tested(solved.value - 1e-4), tested(solved.value + 1e-4)
     slope = (above["m.surplus"] - below["m.surplus"]) / 2e-4
-    assert solved.se == pytest.approx(above.estimates["m.surplus"].se / abs(slope), rel=1e-3)
+    np.testing.assert_allclose(solved.influence, -above.estimates["m.surplus"].influence / slope, rtol=1e-3)
 
 
 @pytest.mark.parametrize("compounding", ["continuous", "annual"])
@@ -86,3 +89,20 @@ def test_what_counts_as_rounding_scales_with_the_money():
         return Pool(times=np.arange(2.0), cash=amount * ones, discount=ones, cash_discount=ones)
 
     assert negligible(pool(1e9)) == pytest.approx(1e6 * negligible(pool(1e3)))
+
+
+def test_a_second_note_is_shaped_by_the_cash_that_the_first_leaves():
+    first, second = {"label": "A", "payments": {10: 100}}, {"label": "B", "sized_under": [], "term": 12}
+    result = measured({"model": "notes", "senior": [first, second], "show_payments": True}, SAFE, CERTAIN, paths=2)
+    cash = -np.diff(survival())[:12] * 10_000 * np.exp(0.05 * np.arange(1, 13))
+    payments = [result[f"m.B_year_{year}"] for year in range(1, 13)]
+    np.testing.assert_allclose(payments, cash - 100 * np.eye(12)[9], rtol=1e-6)
+
+
+@pytest.mark.parametrize(("guarantee", "slip"), [(5e6, 0.0), (0.0, 1e-6)])
+def test_a_guarantee_or_rounding_in_the_first_cash_does_not_hide_a_lender(guarantee, slip):
+    first_cash = {"advance": 1e9, "guarantee": guarantee}
+    outcome = SimpleNamespace(
+        cash_of=lambda role: np.array([[first_cash.get(role, 0.0)]]), cash=np.array([[-1e9 - guarantee + slip]])
+    )
+    assert is_a_lenders(outcome, "spread")
