@@ -1,8 +1,12 @@
 """Compiling kernels, and loading them from the disk."""
 
 import contextlib
+import functools
+import hashlib
+import sys
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -12,6 +16,17 @@ from numba.core.runtime import rtsys
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 #: `_QuickCache` relies on Numba's insides. A version later than this one loads kernels in its own, slower way.
 _LAST_TRIED = (0, 68)
+#: A file that holds kernels has one of these.
+_MARKS = (b"@compiled", b"@in_place", b"numba")
+
+
+@functools.cache
+def _kernel_sources(package: str) -> str:
+    """A hash of the package's files that hold kernels. Numba would look at a kernel's own file, not those it calls."""
+    top = Path(str(sys.modules[package].__file__))
+    files = sorted(top.parent.rglob("*.py")) if top.name == "__init__.py" else [top]
+    sources = (file.read_bytes() for file in files)
+    return hashlib.sha256(b"".join(text for text in sources if any(mark in text for mark in _MARKS))).hexdigest()
 
 
 class _QuickCache(FunctionCache):
@@ -19,6 +34,10 @@ class _QuickCache(FunctionCache):
 
     The kernels need only Numba's memory runtime. If one must be compiled after all, the compiler sets itself up.
     """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file._source_stamp = _kernel_sources(function.__module__.partition(".")[0])
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         rtsys.initialize(target_context)
