@@ -151,6 +151,8 @@ class BookGrid:
             options=self.options,
             compounding=study.compounding,
             exact=study.exact,
+            level=study.levels[0],
+            dated=Reporting.of(study).dated,
         )
         if study.stress:
             self._books[tuple(labels.values())] = book

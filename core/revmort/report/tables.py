@@ -28,14 +28,14 @@ NAMES = {
     "mae": "MAE",
     "rmse": "RMSE",
 }
-_RATES = ("premium", "approximation_error", "cvar_approximation_error", "deferment_rate")
+_RATES = ("premium", "deferment_rate")
 _SHARES = ("crossover", "solvency", "coverage", "factor", "in_force", "ltv")
 #: A plugin's figures with these endings are shown as percentages.
-_RATE_ENDINGS = ("_rate", "spread")
+_RATE_ENDINGS = ("_rate", "spread", "approximation_error")
 _SHARE_ENDINGS = ("_share", "chance_of_loss", "_chance")
 _APPROXIMATION_NOTE = (
-    "Approximation errors are shares of the NNEG and of CVaR, measured against exact values on a sample of loans. "
-    "One loan's NNEG may be further off."
+    "Approximation errors are shares of the figure named, or else of the NNEG, measured against exact values on a "
+    "sample of loans. One loan's NNEG may be further off."
 )
 _MARK = "*"
 _MARK_NOTE = f"{_MARK} Not real odds: it rests on risk-neutral paths, which are weighted for pricing, not forecasting."

@@ -194,7 +194,9 @@ class Study:
     levels: tuple[float, ...] = option(
         (0.99,), "Levels of VaR and CVaR. The first is the headline.", above=0, at_most=0.99999
     )
-    exact: bool = option(False, "Value a large book with no approximation of its exits, however long that takes.")
+    exact: bool = option(
+        False, "Value a large book with no anchor paths, pilot loans or early end, however long that takes."
+    )
     risk: Literal["pool", "loan"] = option("pool", "Whose VaR: a large pool of such loans, per loan, or a single loan.")
     longevity_tvar: float | None = option(
         None,

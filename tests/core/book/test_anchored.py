@@ -138,7 +138,7 @@ def test_a_setting_that_is_too_rough_is_refined_or_given_up(monkeypatch):
     assert revmort.portfolio(study, tape).baseline["approximation_error"] < 1e-3
     monkeypatch.setattr(calibration, "LEVELS", ((1, 12),))
     results = revmort.portfolio(study, tape)
-    assert any("valued exactly" in warning for warning in results.warnings)
+    assert any("takes a slower method" in warning for warning in results.warnings)
     exact = revmort.portfolio(study, tape, loan_by_loan=True).baseline
     assert results.baseline["nneg"] == pytest.approx(exact["nneg"], rel=1e-5)
 

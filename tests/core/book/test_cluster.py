@@ -70,3 +70,13 @@ def test_a_lost_cluster_gives_one_message(monkeypatch, lost, words):
             local.scheduler_comm.timeout = 1
             local.sync(local.workers[0].close if lost == "worker" else local.scheduler.close)
             list(run(abs, [2]))
+
+
+@pytest.mark.slow
+def test_a_cluster_values_pilot_loans_as_one_machine_does(cluster):
+    fee = {"contract__lump__premium": 0.004, "contract__lump__annual_fee": 200}
+    study = starter(paths=2000, mortality__cbd=None, economy__var=None, economy__market__house_volatility=0.08, **fee)
+    tape = revmort.synthetic_tape(1000, couples=0.3)
+    here, there = (revmort.portfolio(study, tape, scheduler=at).baseline for at in (None, cluster[0].scheduler_address))
+    assert set(there.methods["method"]) == {"from pilot loans"}
+    assert there.loans.equals(here.loans) and there.paths.equals(here.paths)

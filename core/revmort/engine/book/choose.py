@@ -32,18 +32,21 @@ class Chooser:
     exact: bool
     #: The products that must be valued loan by loan, each with the reason.
     plain: Mapping[str, str]
+    #: Whether the anchors have failed on this book.
+    no_anchors: bool = False
 
     def may_approximate(self, product: str) -> bool:
         return not self.exact and sum(len(group.loans) for group in self._of(product)) > SMALL_BOOK
 
     def chosen(self, group: Group) -> Group:
         """The group on the first route that can take it."""
+        group = attrs.evolve(group, reduced=False) if group.reduced else group
         contract = group.contract(self.contracts)
         check_delay(contract, self.combination)
         if group.product in self.plain:
             return self.sizer.plain(group, self.plain[group.product])
         not_sorted = self._why_not_sorted(contract, group)
-        if self.may_approximate(group.product):
+        if self.may_approximate(group.product) and not self.no_anchors:
             hard_to_sort = not_sorted or self._too_varied(group.product)
             if hard_to_sort and self._can_be_anchored(contract, group):
                 reason = f"the book is large, and {hard_to_sort}"

@@ -63,6 +63,13 @@ class Group:
     #: Why it takes that route, to follow "because".
     reason: str = ""
     sized: tuple[dict[str, Any], ...] = ()
+    #: Whether only pilot loans take that route on every path, and the rest on a few.
+    reduced: bool = False
+
+    @property
+    def in_tasks(self) -> bool:
+        """Whether each of its loans is valued on every path."""
+        return self.route is not Route.ANCHORED and not self.reduced
 
     @functools.cached_property
     def households(self) -> list[tuple[Household, slice]]:

@@ -1,7 +1,7 @@
 """Settling a book's methods: each is chosen, tried against the plain method, and refined or given up."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import attrs
 import numpy as np
@@ -10,7 +10,8 @@ import pandas as pd
 from revmort.engine.book.accuracy import TOLERANCE, Errors, errors_of, sample_of
 from revmort.engine.book.choose import Chooser
 from revmort.engine.book.groups import Group, Route
-from revmort.engine.book.tasks import do_task
+from revmort.engine.book.reduction.plan import Plan, planned
+from revmort.engine.book.tasks import Runner, do_task
 from revmort.engine.book.totals import Task
 from revmort.engine.book.verify import anchored_fault, exact_route_fault
 from revmort.support.errors import warn
@@ -26,10 +27,18 @@ LAST_CHANCES = (3e-4, 1e-4, 1e-5)
 _ONE_SIDED = Errors(TOLERANCE.nneg / 2, TOLERANCE.cvar / 2)
 
 
+class Reducing(NamedTuple):
+    """What pilot loans need: the level of CVaR, the workers, and the products that may not use them."""
+
+    level: float
+    run: Runner
+    ruled_out: frozenset[str]
+
+
 class Methods:
     """The chooser's `job` on routes and settings that passed, and the largest of each error by its figure's name."""
 
-    def __init__(self, chooser: Chooser) -> None:
+    def __init__(self, chooser: Chooser, reducing: Reducing | None) -> None:
         self._chooser, self._contracts, self._combination = chooser, dict(chooser.contracts), chooser.combination
         self._sizer = chooser.sizer
         self.job = attrs.evolve(chooser.job, groups=list(map(chooser.chosen, chooser.job.groups)), last_chance=0.0)
@@ -37,15 +46,20 @@ class Methods:
         self.errors: dict[str, float] = {}
         #: The products whose fast route disagreed with the plain method, each with how.
         self.faults: dict[str, str] = {}
+        #: The products that are valued from pilot loans; and those for which that failed.
+        self.plans: dict[str, Plan] = {}
+        self.not_reduced: set[str] = set()
         self._settle_anchors()
         self._verify_exact_routes()
         self._settle_sorting()
+        if reducing is not None:
+            for product in self._contracts:
+                self._settle_pilots(product, reducing)
         self._settle_last_chance()
 
     @property
-    def exact(self) -> bool:
-        """Whether the anchors are ruled out: by the study, or because they failed."""
-        return self._chooser.exact
+    def no_anchors(self) -> bool:
+        return self._chooser.no_anchors
 
     def _by_product(self, route: Route) -> Iterator[tuple[str, list[Group]]]:
         groups = self.job.on(route)
@@ -63,8 +77,8 @@ class Methods:
         problem = self._try_anchors(groups) if groups else None
         if problem is None:
             return
-        warn(f"On a sample of loans the fast method {problem}, so the book is valued exactly, which is slower.")
-        self._chooser = attrs.evolve(self._chooser, exact=True)
+        warn(f"On a sample of loans the anchor paths {problem}, so the book takes a slower method.")
+        self._chooser = attrs.evolve(self._chooser, no_anchors=True)
         self._replace({group: self._chooser.chosen(group) for group in groups})
 
     def _try_anchors(self, groups: list[Group]) -> str | None:
@@ -73,10 +87,10 @@ class Methods:
 
         anchored, errors = calibrated(self.job, self._combination, groups, self._contracts, self._sizer)
         if anchored is None:
-            return f"was off by {errors.nneg:.2%} of the NNEG and {errors.cvar:.2%} of CVaR"
+            return f"were off by {errors.nneg:.2%} of the NNEG and {errors.cvar:.2%} of CVaR"
         for product, own in self._by_product(Route.ANCHORED):
             if fault := anchored_fault(self.job, own, self._contracts[product], self._sizer, anchored):
-                return f"was off ({fault})"
+                return f"were off ({fault})"
         self.anchored = anchored
         self._note(errors.figures)
         return None
@@ -109,9 +123,26 @@ class Methods:
         reason = f"sorting was off by {error:.2%} of a sample's NNEG"
         self._replace({group: self._sizer.plain(group, reason) for group in groups})
 
+    def _settle_pilots(self, product: str, reducing: Reducing) -> None:
+        """Shorten a large product that would be valued one loan at a time."""
+        one_at_a_time = (Route.DIRECT, Route.LOAN_BY_LOAN)
+        groups = [group for group in self.job.groups if group.product == product and group.route in one_at_a_time]
+        if not groups or product in reducing.ruled_out or not self._chooser.may_approximate(product):
+            return
+        plan, errors = planned(self.job, groups, self._contracts[product], reducing.level, reducing.run)
+        if errors is None:
+            return
+        if plan is None:
+            self.not_reduced.add(product)
+            warn(f"For '{product}', pilot loans were off by {errors}, so every loan is valued on every path.")
+            return
+        self.plans[product] = plan
+        self._note(errors.figures)
+        self._replace({group: attrs.evolve(group, reduced=True) for group in groups})
+
     def _settle_last_chance(self) -> None:
         """A third of a loan's steps can lie at ages that almost no one reaches. Leave out as many as do no harm."""
-        groups = self.job.on(Route.DIRECT)
+        groups = [group for group in self.job.on(Route.DIRECT) if group.in_tasks]
         if not groups or not all(self._chooser.may_approximate(group.product) for group in groups):
             return
         sample = sample_of(groups)

@@ -20,6 +20,7 @@ from revmort.support.errors import warn
 
 #: The reason for the slow route that needs no notice.
 ASKED_FOR = "that was asked for"
+FROM_PILOTS = "from pilot loans"
 #: Loans x paths x steps from which the slow route is worth a warning.
 _SLOW = 200_000_000
 
@@ -28,7 +29,10 @@ def methods_table(job: Job) -> pd.DataFrame:
     """A row for each product and method: how many loans it valued, and why."""
     loans: Counter[tuple[str, str, str]] = Counter()
     for group in job.groups:
-        loans[group.product, group.route.value, group.reason] += len(group.loans)
+        if group.reduced:
+            loans[group.product, FROM_PILOTS, f"the book is large, and {group.reason}"] += len(group.loans)
+        else:
+            loans[group.product, group.route.value, group.reason] += len(group.loans)
     rows = [(product, method, count, reason) for (product, method, reason), count in loans.items()]
     return pd.DataFrame(rows, columns=["product", "method", "loans", "reason"])
 
@@ -48,7 +52,7 @@ def try_first_loans(job: Job, combination: Combination, contracts: Mapping[str, 
         doubt_roles(legs)
         _doubt_balance(legs, group.sized[0])
         own.release()
-        if group.route is Route.LOAN_BY_LOAN and group.reason != ASKED_FOR:
+        if group.route is Route.LOAN_BY_LOAN and group.in_tasks and group.reason != ASKED_FOR:
             _announce(group, seconds, combination)
 
 

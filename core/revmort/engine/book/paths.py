@@ -23,7 +23,7 @@ from revmort.support.errors import PluginError, calling
 from revmort.support.lanes import zeros
 
 
-def _simulated(combination: Combination, task: Task, cohorts: list[Cohort]) -> tuple[Draws, list[Shares]]:
+def simulated(combination: Combination, task: Task, cohorts: list[Cohort]) -> tuple[Draws, list[Shares]]:
     """The task's blocks, with the hazards of these cohorts; and each block's altered paths."""
     sampling, horizon = combination.sampling, combination.horizon
     sizes = [sampling.size(block) for block in task.blocks]
@@ -43,7 +43,7 @@ class Paths:
         require_tags(combination.termination)
         if task.draws is None:
             lives = {life for group in groups for life in group.lives}
-            self.draws, self.shares = _simulated(combination, task, cohorts_of(lives, combination.grid.max_age))
+            self.draws, self.shares = simulated(combination, task, cohorts_of(lives, combination.grid.max_age))
         else:
             self.draws, self.shares = task.draws, []
         self.count = len(self.draws.numbers)

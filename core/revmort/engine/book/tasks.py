@@ -44,7 +44,7 @@ def split(blocks: range, most: int) -> list[range]:
 
 def do_task(job: Job, task: Task) -> Totals:
     totals = Totals(job, task)
-    groups = [group for group in job.groups if group.product in task.contracts]
+    groups = [group for group in job.groups if group.product in task.contracts and group.in_tasks]
     at_once = [group for group in groups if group.route is Route.SORTED]
     one_by_one = [group for group in groups if group.route is Route.LOAN_BY_LOAN]
     with collecting() as totals.warnings, np.errstate(all="ignore"):
@@ -79,17 +79,31 @@ def on_kept_paths(job: Job, contracts: dict[str, Contract], first: Totals, weigh
 
 def _add_one_by_one(job: Job, task: Task, groups: list[Group], totals: Totals) -> None:
     """Each loan through the contract's own `cashflows`, exactly as in a single run."""
-    shared = attrs.evolve(job.combination, store=Store(200_000_000))
+    shared = with_own_store(job.combination)
     for group in groups:
-        for position, borrower, contract in group.one_by_one(task.contracts):
-            combination = job.combination_for(borrower, position, shared)
-            _add_loan(combination, contract, position, task, totals.tallies[group.product])
-            combination.release()
+        for position, combination, contract in loans_with_models(job, [group], task.contracts, shared):
+            add_loan(combination, contract, position, task, totals.tallies[group.product])
     if not totals.shares and task.weights is None:
         totals.shares = [shared.scenarios(block).shares for block in task.blocks]
 
 
-def _add_loan(combination: Combination, contract: Contract, position: int, task: Task, tally: Tally) -> None:
+def with_own_store(combination: Combination) -> Combination:
+    """For one task, whose loans share its paths."""
+    return attrs.evolve(combination, store=Store(200_000_000))
+
+
+def loans_with_models(
+    job: Job, groups: list[Group], contracts: dict[str, Contract], shared: Combination
+) -> Iterator[tuple[int, Combination, Contract]]:
+    """Each loan's position, its models and its own contract."""
+    for group in groups:
+        for position, borrower, contract in group.one_by_one(contracts):
+            combination = job.combination_for(borrower, position, shared)
+            yield position, combination, contract
+            combination.release()
+
+
+def add_loan(combination: Combination, contract: Contract, position: int, task: Task, tally: Tally) -> None:
     delay = combination.grid.whole_steps(contract.delay, "sale_delay")
     combination.focus(delay)
     first = 0

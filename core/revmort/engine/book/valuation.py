@@ -12,8 +12,10 @@ from revmort.engine.book.choose import MANY_LOAN_FORMS, SMALL_BOOK, Chooser
 from revmort.engine.book.direct.forms import writes
 from revmort.engine.book.figures import book_figures, book_outcome
 from revmort.engine.book.groups import Group, Loans, Route
-from revmort.engine.book.methods import Methods
+from revmort.engine.book.methods import Methods, Reducing
 from revmort.engine.book.notices import ASKED_FOR, methods_table, try_first_loans
+from revmort.engine.book.reduction.plan import Plan
+from revmort.engine.book.reduction.route import Reduced
 from revmort.engine.book.sizing import Sizer
 from revmort.engine.book.tasks import Runner, batches, do_task, keeping_worst, on_kept_paths
 from revmort.engine.book.totals import Job, Task, Totals
@@ -57,12 +59,19 @@ class Book:
         options: Sequence[str] = (),
         compounding: str = "annual",
         exact: bool = False,
+        level: float = 0.99,
+        dated: bool = False,
     ) -> None:
+        """`level` is that of CVaR. `dated` says that a measure will read the cash flows by path and date."""
         self.combination, self.loans, self.contracts, self.run = combination, loans, dict(contracts), run
         self.tape, self.exact = Loans(loans, options, compounding), exact
         #: The products that must be valued loan by loan, each with the reason.
         self.plain = dict.fromkeys(contracts, ASKED_FOR) if by_loan else {}
+        self.level, self.dated = level, dated
         self.anchored: Anchored | None = None
+        self.plans: dict[str, Plan] = {}
+        #: What has failed once is not tried again under a stress.
+        self.no_anchors, self.not_reduced = False, frozenset[str]()
         #: Each approximation's errors on a sample of loans, by the name of its figure.
         self.approximation: dict[str, float] = {}
         self.errors: dict[str, dict[str, Array]] = {}
@@ -96,9 +105,16 @@ class Book:
 
     def settle_methods(self) -> None:
         """Put each group on a route that gives the plain method's figures under the present contracts."""
-        methods = Methods(Chooser(self.job, self.combination, self.contracts, self.sizer, self.exact, self.plain))
-        self.job, self.anchored, self.approximation = methods.job, methods.anchored, methods.errors
-        self.exact, self.plain = methods.exact, self.plain | methods.faults
+        chooser = Chooser(
+            self.job, self.combination, self.contracts, self.sizer, self.exact, self.plain, self.no_anchors
+        )
+        asked_for = {product for product, reason in self.plain.items() if reason == ASKED_FOR}
+        reducing = None if self.dated else Reducing(self.level, self.run, self.not_reduced | asked_for)
+        methods = Methods(chooser, reducing)
+        self.job, self.approximation = methods.job, methods.errors
+        self.anchored, self.plans = methods.anchored, methods.plans
+        self.no_anchors, self.not_reduced = methods.no_anchors, self.not_reduced | methods.not_reduced
+        self.plain = self.plain | methods.faults
 
     def of_product(self, product: str, contract: Contract) -> "Book":
         """One product's loans under a trial contract. What there is to say of its method is said of the final one."""
@@ -125,9 +141,9 @@ class Book:
             groups = list(book._groups())
         book.job = attrs.evolve(self.job, combination=_for_workers(combination), groups=groups)
         book.settle_methods()
-        slow_before = {group.product for group in self.job.on(Route.LOAN_BY_LOAN)}
+        slow_before = {group.product for group in self.job.on(Route.LOAN_BY_LOAN) if group.in_tasks}
         for group in book.job.on(Route.LOAN_BY_LOAN):
-            if group.product not in slow_before:
+            if group.in_tasks and group.product not in slow_before:
                 progress.report(
                     f"Under this stress '{group.product}' is valued loan by loan: {group.reason}.", alert=True
                 )
@@ -141,18 +157,26 @@ class Book:
 
     def _all_routes(
         self, contracts: Contracts, blocks: range, dated: bool, priced: bool
-    ) -> tuple[Totals, "Valued | None"]:
+    ) -> tuple[Totals, "list[Valued | Reduced]"]:
+        """The totals, and what gives each loan's figures on the routes that take no tasks."""
         totals = self._by_tasks(contracts, blocks, dated=dated)
-        valued = self.anchored.add(totals.tallies, contracts, blocks, self.run, priced) if self.anchored else None
-        if valued is not None:
+        approximated: list[Valued | Reduced] = []
+        if self.anchored and (valued := self.anchored.add(totals.tallies, contracts, blocks, self.run, priced)):
             totals.shares = valued.shares
-        return totals, valued
+            approximated.append(valued)
+        for product, plan in self.plans.items():
+            assert not dated
+            reduced = Reduced.of(plan, contracts[product], blocks, self.run)
+            reduced.add_to(totals.tallies[product])
+            totals.shares = plan.shares
+            approximated.append(reduced)
+        return totals, approximated
 
     def _by_tasks(
         self, contracts: Contracts, blocks: range, weights: Array | None = None, dated: bool = False
     ) -> Totals:
         """The totals of the loans on the exact routes."""
-        if all(group.route is Route.ANCHORED for group in self.job.groups):
+        if not any(group.in_tasks for group in self.job.groups):
             return Totals(self.job, Task(contracts, blocks, dated=dated))
         tasks, places, first_path = [], [], 0
         for part in batches(blocks):
@@ -176,7 +200,7 @@ class Book:
     ) -> dict[str, Estimate]:
         def again(other: Setting, dated: bool) -> Outcome:
             book = copy.copy(self)
-            book.contracts = contracts
+            book.contracts, book.dated = contracts, dated
             book = book.under(other, setting.study)
             return book_outcome(book.totals(book.contracts, blocks, dated=dated), other.combination, blocks, reporting)
 
@@ -194,7 +218,7 @@ class Book:
         blocks, paths, grid = self.combination.blocks, self.combination.sampling.paths, self.combination.grid
         reporting.check_size(paths, self.combination.horizon)
         self.job = keeping_worst(self.job, reporting.levels[0])
-        totals, valued = self._all_routes(self.contracts, blocks, reporting.dated, priced=True)
+        totals, approximated = self._all_routes(self.contracts, blocks, reporting.dated, priced=True)
         estimates = self._estimates(setting, totals, self.contracts, blocks, reporting)
         for product, errors in self.errors.items():
             on_pilot = functools.partial(self._on_pilot, setting, product, reporting)
@@ -213,7 +237,7 @@ class Book:
                 tail = self._by_tasks(self.contracts, blocks, weights).by_loan("epv")
             loans["cvar_contribution"] = -tail
         loans = loans.assign(**{f"{column}_se": totals.by_loan_se(column) for column in ("value", "nneg", "epv")})
-        if valued is not None:
+        for valued in approximated:
             own = valued.by_loan(weights, self.run)
             for column in own.columns.intersection(loans.columns):
                 loans.loc[own.index, column] = own[column]

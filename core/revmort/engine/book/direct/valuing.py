@@ -1,6 +1,7 @@
 """A task's loans through the kernel, one after another."""
 
 import itertools
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -78,21 +79,39 @@ class Valuer:
 
     def add(self, groups: list[Group], contract: Contract, tally: Tally) -> None:
         """Add one product's loans to its tally."""
-        combination, paths, weighted = self._job.combination, self._paths.count, self._task.weights is not None
-        factors = Factors(self._paths.scenarios, combination.grid.steps, paths)
-        who, dated = f"plugin '{contract.name}'", self._task.dated and not weighted
+        factors, weighted = self._factors(), self._task.weights is not None
         alike: dict[Layout, LegSums] = {}
-        for ready, terms in itertools.chain.from_iterable(self._preparer.loans(group, contract) for group in groups):
+        for ready, terms in self._loans(groups, contract):
             if terms.layout not in alike:
-                expense = combination.shocks.expense
-                alike[terms.layout] = LegSums(terms.layout, tally, paths, who, expense, self._deflated, dated)
+                alike[terms.layout] = self._sums(terms.layout, contract, tally)
             self._add_loan(ready, terms, factors, alike[terms.layout])
             if not weighted:
-                tally.extras["payment"] += terms.payment
-                tally.premium = terms.premium
-                tally.premium_on_balances += terms.premium * (ready.loan.borrower.balance or 0.0)
+                _add_terms(ready, terms, tally)
         for sums in () if weighted else alike.values():
             sums.collect()
+
+    def each(self, groups: list[Group], contract: Contract, blank: Callable[[], Tally]) -> Iterator[tuple[int, Tally]]:
+        """Each of one product's loans in a tally of its own, with its position."""
+        factors = self._factors()
+        for ready, terms in self._loans(groups, contract):
+            tally = blank()
+            sums = self._sums(terms.layout, contract, tally)
+            self._add_loan(ready, terms, factors, sums)
+            _add_terms(ready, terms, tally)
+            sums.collect()
+            yield ready.loan.position, tally
+
+    def _factors(self) -> Factors:
+        return Factors(self._paths.scenarios, self._job.combination.grid.steps, self._paths.count)
+
+    def _loans(self, groups: list[Group], contract: Contract) -> Iterator[tuple[Ready, Terms]]:
+        return itertools.chain.from_iterable(self._preparer.loans(group, contract) for group in groups)
+
+    def _sums(self, layout: Layout, contract: Contract, tally: Tally) -> LegSums:
+        who, dated = f"plugin '{contract.name}'", self._task.dated and self._task.weights is None
+        return LegSums(
+            layout, tally, self._paths.count, who, self._job.combination.shocks.expense, self._deflated, dated
+        )
 
     def _add_loan(self, ready: Ready, terms: Terms, factors: Factors, sums: LegSums) -> None:
         loan = ready.loan
@@ -118,3 +137,9 @@ class Valuer:
             ltv_response=self._ltv_response,
             house=float(ready.loan.borrower.house_value),
         )
+
+
+def _add_terms(ready: Ready, terms: Terms, tally: Tally) -> None:
+    tally.extras["payment"] += terms.payment
+    tally.premium = terms.premium
+    tally.premium_on_balances += terms.premium * (ready.loan.borrower.balance or 0.0)

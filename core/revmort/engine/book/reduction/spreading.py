@@ -1,0 +1,127 @@
+"""From a loan's sums on the representative paths to its sums on every path, by least squares on the pilots.
+
+Every step is linear in the loan's sums, so the loans' figures add up to those of their total.
+"""
+
+import attrs
+import numpy as np
+
+from revmort.engine.book.reduction.profiles import LOSS, NET, PAYMENT, Line, Profiles
+from revmort.model.grid import Array
+
+#: The ridges that are tried, as shares of the strongest way in which the pilots differ.
+_RIDGES = np.logspace(-7, 0.5, 16)
+#: The most that a year's cash on the few paths is scaled up by. A larger ratio would rest on a rare event.
+_HIGHEST_RATIO = 2.0
+
+
+def in_proportion(values: Array) -> Array:
+    """For each row, the weight that makes a small loan count as much as a large one; but not one that is next to 0."""
+    sizes = np.linalg.norm(values, axis=1, keepdims=True)
+    return 1 / (sizes + 0.1 * sizes.mean() + 1e-100)
+
+
+def _ridge_inverse(known: Array, wanted: Array) -> Array:
+    """What writes any loan's `known` as a mix of the pilots'.
+
+    Its ridge is the one that best foretells each pilot's `wanted` from the other pilots.
+    """
+    weights = in_proportion(known)
+    left, strengths, right = np.linalg.svd(known * weights, full_matrices=False)
+    if strengths[0] == 0:
+        return np.zeros(known.T.shape)
+    wanted = wanted * weights
+
+    def left_out_error(ridge: float) -> float:
+        kept = strengths**2 / (strengths**2 + ridge**2)
+        missed = wanted - (left * kept) @ (left.T @ wanted)
+        own_say = left**2 @ kept
+        return float(np.square(missed / np.maximum(1 - own_say, 1e-15)[:, None]).sum())
+
+    ridge = min(strengths[0] * _RIDGES, key=left_out_error)
+    return (right.T * (strengths / (strengths**2 + ridge**2))) @ (left * weights).T
+
+
+@attrs.frozen(eq=False)
+class _ByPath:
+    """A present value. It starts from its mean on the few paths, which is exact if every path has the same."""
+
+    line: Line
+    to_pilots: Array
+    #: What that mean misses of each pilot on each path.
+    gaps: Array
+
+    @classmethod
+    def of(cls, line: Line, few: Profiles, full: Profiles) -> "_ByPath":
+        gaps = full[line] - few[line].mean(axis=1, keepdims=True)
+        in_runs = np.column_stack([run.mean(axis=1) for run in np.array_split(gaps, min(16, full.paths), axis=1)])
+        return cls(line, _ridge_inverse(few[line], in_runs), gaps)
+
+    def spread(self, few: Profiles, sums: Array | None) -> Array:
+        mean, gaps = few[self.line].mean(axis=1, keepdims=True), self.gaps
+        if sums is not None:
+            mean, gaps = mean * sums.sum(axis=0), gaps @ sums
+        return mean + np.linalg.multi_dot([few[self.line], self.to_pilots, gaps])
+
+
+@attrs.frozen(eq=False)
+class _ByYear:
+    """Cash or a stock. It starts from that on the few paths, times the pilots' ratio for the year.
+
+    The rest is fitted to those amounts and to the present values of a leg, `beside`, which `scale` makes as large.
+    """
+
+    line: Line
+    ratios: Array
+    beside: Line
+    scale: float
+    to_pilots: Array
+    gaps: Array
+
+    @classmethod
+    def of(cls, line: Line, few: Profiles, full: Profiles) -> "_ByYear":
+        on_few, on_all = few[line].sum(axis=0), full[line].sum(axis=0)
+        ratios = np.divide(on_all, on_few, out=np.ones(len(on_few)), where=on_few != 0).clip(0, _HIGHEST_RATIO)
+        beside = Line("by_path", line.name) if line.table == "by_step" else NET
+        guess = few[line] * ratios
+        scale = float(np.linalg.norm(guess) / (np.linalg.norm(few[beside]) or 1.0))
+        gaps = full[line] - guess
+        return cls(line, ratios, beside, scale, _ridge_inverse(np.hstack([guess, scale * few[beside]]), gaps), gaps)
+
+    def spread(self, few: Profiles) -> Array:
+        guess = few[self.line] * self.ratios
+        return guess + np.linalg.multi_dot(
+            [np.hstack([guess, self.scale * few[self.beside]]), self.to_pilots, self.gaps]
+        )
+
+
+@attrs.frozen(eq=False)
+class Spreader:
+    """What the pilots teach. The net value follows from the legs, and so does the loss unless there is a deflator."""
+
+    by_path: list[_ByPath]
+    by_year: list[_ByYear]
+
+    @classmethod
+    def taught_by(cls, few: Profiles, full: Profiles, deflated: bool) -> "Spreader":
+        """From the same pilots on the few paths and on all of them."""
+        derived = {NET} if deflated else {NET, LOSS}
+        lines = [line for line in full.lines if line not in derived]
+        return cls(
+            [_ByPath.of(line, few, full) for line in lines if line.is_by_path],
+            [_ByYear.of(line, few, full) for line in lines if not line.is_by_path],
+        )
+
+    def spread(self, few: Profiles) -> Profiles:
+        """The loans on every path, and by year."""
+        return attrs.evolve(few, lines=self._values(few, None) | {fit.line: fit.spread(few) for fit in self.by_year})
+
+    def summed(self, few: Profiles, sums: Array) -> Profiles:
+        """Their present values, summed over every path with each column of these weights."""
+        return attrs.evolve(few, lines=self._values(few, sums))
+
+    def _values(self, few: Profiles, sums: Array | None) -> dict[Line, Array]:
+        lines = {fit.line: fit.spread(few, sums) for fit in self.by_path}
+        signed = (sign * lines[Line("by_path", leg)] for leg, sign in few.roles.net.items())
+        net = sum(signed, np.zeros(lines[PAYMENT].shape))
+        return {NET: net, LOSS: -net} | lines
