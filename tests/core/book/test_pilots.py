@@ -13,6 +13,7 @@ from revmort.engine.book import choose
 from revmort.engine.book.reduction import few_paths, plan, spreading
 from revmort.engine.book.totals import Job
 from revmort.engine.workspace import Workspace
+from revmort_contracts import LumpSum
 
 MARKET = {"model": "gbm", "volatility": 0.11, "growth": 0.01, "house_volatility": 0.08}
 MARKET |= {"rate": {"model": "vasicek", "start": 0.03, "mean": 0.035, "speed": 0.15, "volatility": 0.01}}
@@ -147,6 +148,7 @@ def test_each_region_has_its_own_pilots_and_a_small_one_is_exact(small):
     np.testing.assert_allclose(fast.loans["nneg"][:5], exact.loans["nneg"][:5], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_it_shares_a_book_with_sorted_loans(small):
     study, tape = book(loans=400)
     study = attrs.evolve(study, contract={"c": FEE, "plain": {"model": "lump-sum"}})
@@ -177,6 +179,46 @@ def test_a_curve_and_period_tables_are_those_of_the_few_paths():
     assert np.array_equal(few._period_hazards(loan, 0, 4), on_all(lambda block: whole.case(block).period_hazards(4)))
 
 
+def test_the_end_of_each_option_on_the_tape_is_a_pilot(small):
+    study, tape = book({"model": "lifetime-mortgage"}, termination={"t": BEHAVIOURAL})
+    tape = tape.drop(columns="margin").assign(rate=0.06, undrawn=np.where(tape.index == 100, 150_000, 0))
+    fast, exact = (results.baseline for results in both_ways(study, tape))
+    assert_close(fast, exact)
+    assert fast.loans["epv"][100] == pytest.approx(exact.loans["epv"][100], rel=1e-9)
+
+
+@attrs.frozen(kw_only=True)
+class Serviced(LumpSum):
+    """Only the houses that are named cost anything to service."""
+
+    name: ClassVar[str] = "serviced"
+    houses: tuple[float, ...] = ()
+
+    def cashflows(self, case):
+        flows = super().cashflows(case)
+        if case.borrower.house_value not in self.houses:
+            return flows
+        return attrs.evolve(flows, in_force={**flows.in_force, "servicing": 500.0}, net={**flows.net, "servicing": -1})
+
+
+@pytest.mark.slow
+def test_a_loan_with_a_leg_that_no_pilot_has_is_valued_on_every_path(small, monkeypatch):
+    study, tape = book(Serviced(), paths=500)
+    tape["house_value"] += tape.index / 1000
+    plans, make = [], plan._plan
+    monkeypatch.setattr(plan, "_plan", lambda *given: plans.append(make(*given)) or plans[-1])
+    revmort.portfolio(study, tape)
+    unseen = plans[0].regions[0].others[-1]
+    study = attrs.evolve(study, contract={"c": Serviced(houses=(tape["house_value"][unseen],))})
+    fast = revmort.portfolio(study, tape).baseline
+    alone = revmort.portfolio(study, tape.loc[[unseen]], loan_by_loan=True).baseline
+    assert set(fast.methods["method"]) == {"from pilot loans"}
+    assert fast.loans["epv"][unseen] == pytest.approx(alone["epv"], rel=1e-9)
+    assert fast.cashflows["servicing"].sum() == pytest.approx(alone.cashflows["servicing"].sum(), rel=1e-9)
+    assert_adds_up(fast)
+
+
+@pytest.mark.slow
 def test_the_workers_change_nothing(small):
     one, two = (revmort.portfolio(*book(), workers=workers).baseline for workers in (1, 2))
     assert one.loans.equals(two.loans) and one.paths.equals(two.paths)

@@ -31,8 +31,6 @@ class Size(NamedTuple):
 SIZES = (Size(160, 96), Size(352, 192), Size(736, 384))
 #: The loans that measure the error, in all; and the fewest for a region.
 FRESH, _FEWEST_FRESH = 64, 8
-#: The pilots that each group gives from the ends of its numbers, so that no kind of loan goes without.
-_TELLING = 12
 #: Setting a loan up takes about as long as valuing it on this many paths.
 _SETTING_UP = 100
 #: The most pilots x paths that are held in memory.
@@ -126,7 +124,7 @@ def _in_order_of_choice(job: Job, groups: list[Group]) -> list[_Order]:
         for region, rows in group.loans.groupby("region", observed=True).indices.items():
             by_index.setdefault(id(own_index(str(region))), []).append(attrs.evolve(group, sized=()).rows(rows))
     for parts in by_index.values():
-        telling = _joined(part.telling(_TELLING).loans.index for part in parts)
+        telling = _joined(part.loans.index[part.telling_rows] for part in parts)
         orders.append(_Order(telling, rng.permutation(np.setdiff1d(_joined(p.loans.index for p in parts), telling))))
     return orders
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from revmort.engine.book.reduction.few_paths import on_few_paths
 from revmort.engine.book.reduction.plan import Plan, Region, at_positions, in_full
-from revmort.engine.book.reduction.profiles import LOSS, Profiles
+from revmort.engine.book.reduction.profiles import LOSS, Profiles, one_under_another
 from revmort.engine.book.reduction.spreading import Spreader
 from revmort.engine.book.tasks import Runner, batches
 from revmort.engine.book.totals import Spread
@@ -24,7 +24,7 @@ _PART = 500
 
 @attrs.frozen(eq=False)
 class Reduced:
-    """A product's pilots on every path, and each part of its other loans on a few, with what spreads them."""
+    """A product's pilots and strangers on every path; and its other loans on a few, with what spreads them."""
 
     pilots: Profiles
     parts: list[tuple[Spreader, Profiles]]
@@ -36,10 +36,17 @@ class Reduced:
         combination, pilots = plan.job.combination, plan.pilots
         if contract is not plan.contract or blocks != combination.blocks:
             pilots = in_full(plan.job, at_positions(plan.groups, pilots.positions.to_numpy()), contract, blocks, run)
-        parts = []
+        parts, strangers = [], []
         for region in plan.draws:
             spreader = plan.spreader(region, contract, pilots)
-            parts += [(spreader, few) for few in _others(plan, region, contract, run)]
+            for few in _others(plan, region, contract, run):
+                strange = spreader.strangers(few)
+                strangers += list(few.positions[strange])
+                if not strange.all():
+                    parts.append((spreader, few.of(few.positions[~strange]) if strange.any() else few))
+        if strangers:
+            more = in_full(plan.job, at_positions(plan.groups, np.array(strangers)), contract, blocks, run)
+            pilots = one_under_another([pilots, more])
         for message in dict.fromkeys(
             message for loans in (pilots, *(few for _, few in parts)) for message in loans.warnings
         ):

@@ -101,6 +101,8 @@ class Spreader:
 
     by_path: list[_ByPath]
     by_year: list[_ByYear]
+    #: The lines on which some pilot has a value.
+    known: frozenset[Line]
 
     @classmethod
     def taught_by(cls, few: Profiles, full: Profiles, deflated: bool) -> "Spreader":
@@ -110,7 +112,13 @@ class Spreader:
         return cls(
             [_ByPath.of(line, few, full) for line in lines if line.is_by_path],
             [_ByYear.of(line, few, full) for line in lines if not line.is_by_path],
+            frozenset(line for line, values in few.lines.items() if values.any()),
         )
+
+    def strangers(self, few: Profiles) -> np.ndarray:
+        """Whether each loan has a leg that no pilot has, and about which the pilots therefore say nothing."""
+        unknown = [values.any(axis=1) for line, values in few.lines.items() if line not in self.known]
+        return np.any([np.zeros(len(few.positions), bool), *unknown], axis=0)
 
     def spread(self, few: Profiles) -> Profiles:
         """The loans on every path, and by year."""
@@ -122,6 +130,6 @@ class Spreader:
 
     def _values(self, few: Profiles, sums: Array | None) -> dict[Line, Array]:
         lines = {fit.line: fit.spread(few, sums) for fit in self.by_path}
-        signed = (sign * lines[Line("by_path", leg)] for leg, sign in few.roles.net.items())
-        net = sum(signed, np.zeros(lines[PAYMENT].shape))
+        nothing = np.zeros(lines[PAYMENT].shape)
+        net = sum((sign * lines.get(Line("by_path", leg), nothing) for leg, sign in few.roles.net.items()), nothing)
         return {NET: net, LOSS: -net} | lines
