@@ -36,7 +36,8 @@ PARTS = {
 #: The modules and the methods that serve only the book forms.
 FORM_MODULES, FORM_METHODS = ("book", "growth", "unit_loan"), ("book_", "claims")
 SWAPS = ("Add_Sub", "Sub_Add", "Mul_Div", "Div_Mul")
-TARGET = 0.95
+#: The share that each part's tests must catch. The sign of a normal draw, for one, cannot be caught in the last two.
+TARGETS = {"contracts": 0.95, "book-forms": 0.95, "measures": 0.95, "economy": 0.9, "mortality": 0.9}
 #: Imported once, before forking, which spares each mutant several seconds.
 LIBRARIES = ("pandas", "scipy.optimize", "scipy.signal", "scipy.stats", "statsmodels.tsa.api")
 
@@ -158,8 +159,8 @@ def main() -> None:
         copy = copy_checkout(Path(folder))
         sys.path[:0] = [str(copy / "core"), *(str(copy / "plugins" / package) for package in PACKAGES)]
         os.chdir(copy)
-        scores = [score(copy, part, arguments) for part in arguments.parts]
-    sys.exit(min(scores) < TARGET)
+        missed = [part for part in arguments.parts if score(copy, part, arguments) < TARGETS[part]]
+    sys.exit(bool(missed))
 
 
 if __name__ == "__main__":

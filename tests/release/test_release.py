@@ -95,6 +95,7 @@ def test_readers_still_know_their_keys(reader, folder):
 
 
 @pytest.mark.parametrize("name", OUTSIDE)
+@pytest.mark.slow
 def test_an_outside_plugin_still_conforms(name):
     load_outside_plugins()
     checks = revmort.check(f"outside-{name}")

@@ -46,6 +46,7 @@ def test_a_quote(age, sex, doubts):
     sorted((ROOT / "examples").glob("*.toml")),
     ids=lambda path: path.name,
 )
+@pytest.mark.slow
 def test_the_examples(example, doubts):
     shared("data")
     study = revmort.Study.load(example, QUICK)

@@ -159,5 +159,6 @@ def test_a_fault_is_caught_by_its_check(model, check):
 @pytest.mark.parametrize(
     "model", [mortality(), contract(), economy(), loan(), DrawIfPoor(rate=0.06), SharedAppreciation()]
 )
+@pytest.mark.slow
 def test_the_same_models_pass_without_their_faults(model):
     assert revmort.check(model)["passed"].all()

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from scipy.stats import shapiro
+from scipy.stats import norm, shapiro
 from statsmodels.tsa.api import VAR
 
 from revmort_economy.autoregression import Process, estimate
@@ -58,3 +58,19 @@ def test_a_fit_reports_them_all():
     named = " ".join(tables["tests"]["null hypothesis"])
     assert "Li-McLeod" in named and "Royston" in named and "Phillips-Perron" in named
     assert tables["orders"]["lags"].tolist() == [1, 2, 3]
+
+
+def test_phillips_perron_on_a_short_series_takes_the_lags_that_it_has():
+    from arch.unitroot import PhillipsPerron
+
+    series = second_order(8, 1)[:7, 0]
+    assert phillips_perron(series).statistic == approx(PhillipsPerron(series, lags=5).stat, rel=1e-9)
+
+
+def test_royston_of_two_related_series_against_its_formula():
+    sample = np.random.default_rng(3).multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 50)
+    r, log_n = np.corrcoef(sample.T)[0, 1], np.log(50)
+    nu = np.polyval([-0.0018034, 0.015124, 0, 0.21364], log_n)
+    freedom = 2 / (1 + r**5 - 0.715 * r**5 * (1 - r) ** 0.715 / nu)
+    scores = [norm.isf(shapiro(column).pvalue / 2) ** 2 for column in sample.T]
+    assert royston(sample).statistic == approx(freedom * np.mean(scores))

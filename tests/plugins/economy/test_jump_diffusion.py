@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from pytest import approx
-from scipy.stats import poisson
+from scipy.stats import norm, poisson
 
 from helpers import history, put
 from revmort import Grid, History, RevmortError, RevmortWarning
 from revmort_economy import Gbm, JumpDiffusion
+from revmort_economy.jump_diffusion import estimate
 
 pytestmark = pytest.mark.filterwarnings("ignore::revmort.RevmortWarning")
 
@@ -96,3 +97,12 @@ def test_a_series_without_jumps_is_warned_of():
 def test_refusals(options, words, sample):
     with pytest.raises(RevmortError, match=words):
         JumpDiffusion(rate=0.03, **options).fit(prices(sample[:100]))
+
+
+def test_the_likelihood_is_that_of_a_mixture_of_normals(sample):
+    law, likelihood = estimate(sample[:200], 0.25, {"jump_intensity": 0.5})
+    counts = np.arange(20)[:, None]
+    means = sample[:200].mean() + (counts - 0.125) * law.jump_mean
+    deviations = np.sqrt(law.volatility**2 / 4 + counts * law.jump_volatility**2)
+    densities = (poisson.pmf(counts, 0.125) * norm.pdf(sample[:200], means, deviations)).sum(axis=0)
+    assert likelihood == approx(np.log(densities).sum())

@@ -10,6 +10,7 @@ from pytest import approx
 import revmort
 from mortality_samples import AGES, AX, BX, exact, rates_only
 from revmort_mortality import LeeCarter, LeeCarterJumps
+from revmort_mortality.shock_years import _Walk
 
 pytestmark = pytest.mark.filterwarnings("ignore:The data hold no shock")
 COVID = {2020: 0.17, 2021: 0.19, 2022: 0.09}
@@ -105,3 +106,23 @@ def test_the_pandemic_warning_names_it_and_spares_it():
     changes = {"mortality.arima": None, "mortality.arima_excluded": None, "mortality.j.model": "lee-carter-jumps"}
     (warning,) = revmort.fit(Path(__file__).parents[2] / "core/doubts/cases/covid.toml", changes=changes).warnings
     assert warning.startswith("mortality.walk:") and 'model = "lee-carter-jumps"' in warning
+
+
+@pytest.mark.parametrize(("levels", "passes"), [([0, 0.2, 0.09], True), ([0, 0.2, 0.11], False)])
+def test_a_rise_passes_once_it_has_lost_half_its_height(levels, passes):
+    walk = _Walk(years=np.arange(4), level=np.array([1.0, *levels]), bar=np.ones(4), drift=0.0, sigma=0.01)
+    assert walk.passes(1, 3) == passes
+
+
+def test_a_shock_in_the_first_years_is_measured_from_the_trend_carried_back():
+    fit = LeeCarterJumps(shock_years=[1980, 1981]).fit(struck({1980: 0.2, 1981: 0.1}, sigma=1e-4))
+    assert [fit.parameters["excess_1980"], fit.parameters["excess_1981"]] == approx([0.2, 0.1], abs=2e-3)
+
+
+def test_a_shock_to_the_oldest_is_smoothed_over_neighbouring_ages():
+    calm = struck({}, sigma=1e-4)
+    raised = 1 + 0.3 * np.outer(AGES[-1] == AGES, calm.years == 2000)
+    fit = LeeCarterJumps(shock_years=[2000]).fit(exact(calm.rates * raised, years=calm.years))
+    excess = fit.fitted[:, 20] / calm.rates[:, 20] - 1
+    assert 0.02 < excess[-1] < 0.2
+    assert excess[-2] > 0.5 * excess[-1]

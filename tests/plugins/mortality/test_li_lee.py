@@ -85,3 +85,8 @@ def test_what_is_amiss_is_named():
     with pytest.warns(revmort.RevmortWarning) as said:
         assert LiLee().fit(sexes().beside(short)).population.years[0] == 2000
     assert "both sexes have" in str(said[0].message)
+
+
+def test_each_sex_counts_its_own_parameters_and_half_of_the_common_ones():
+    in_a_factor = len(AGES) + len(YEARS) - 2
+    assert LiLee().fit(sexes()).free_parameters == len(AGES) + in_a_factor + in_a_factor // 2
