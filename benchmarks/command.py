@@ -39,13 +39,16 @@ rate = {{ model = "vasicek", start = 0.03, mean = 0.035, speed = 0.15, volatilit
 """
 
 
+def with_bytecode(folder: str | Path) -> dict[str, str]:
+    """An installed package has its bytecode, even where this shell is told to write none."""
+    return os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(Path(folder, "bytecode"))}
+
+
 def run_command(folder: str) -> tuple[float, float]:
     """The seconds on the clock, and of CPU."""
     command = [sys.executable, "-m", "revmort", "portfolio", "study.toml", "tape.csv"]
-    # An installed package has its bytecode, even where this shell is told to write none.
-    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(Path(folder, "bytecode"))}
     before, start = os.times(), time.perf_counter()
-    subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
+    subprocess.run(command, cwd=folder, env=with_bytecode(folder), capture_output=True, check=True)
     seconds, after = time.perf_counter() - start, os.times()
     return seconds, after.children_user + after.children_system - before.children_user - before.children_system
 

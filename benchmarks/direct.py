@@ -15,6 +15,7 @@ import pandas as pd
 from timing import machine
 
 import revmort
+from revmort.engine.book.reduction import plan
 
 RATE = {"model": "vasicek", "start": 0.03, "mean": 0.035, "speed": 0.15, "volatility": 0.01}
 MARKET = {"model": "gbm", "volatility": 0.1, "growth": 0.03, "house_volatility": 0.08, "rate": RATE}
@@ -78,6 +79,7 @@ def main() -> None:
     if not 2 <= given.sample <= given.loans:
         parser.error("--sample must be from 2 to --loans.")
     warnings.simplefilter("ignore")
+    plan.SIZES = ()  # No pilot loans: it is the loops that are timed.
     print(machine())
     print(f"{given.loans:,} loans, {given.paths:,} paths")
     for name in given.books:

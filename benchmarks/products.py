@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from command import STUDY
+from command import STUDY, with_bytecode
 from timing import arguments, machine
 
 import revmort
@@ -91,19 +91,10 @@ def tape_of(book: Book) -> pd.DataFrame:
 def timed(folder: Path, tape: pd.DataFrame, changes: list[str]) -> tuple[float, dict]:
     """Seconds on the clock, and the results."""
     tape.to_csv(folder / "tape.csv", index=False)
-    command = [
-        sys.executable,
-        "-m",
-        "revmort",
-        "--plugin",
-        "outside.py",
-        "portfolio",
-        "study.toml",
-        "tape.csv",
-        "--json",
-    ]
+    command = [sys.executable, "-m", "revmort", "--plugin", "outside.py", "portfolio", "study.toml", "tape.csv"]
+    command += ["--json", *(f"--set={change}" for change in changes)]
     start = time.perf_counter()
-    done = subprocess.run([*command, *(f"--set={change}" for change in changes)], cwd=folder, capture_output=True)
+    done = subprocess.run(command, cwd=folder, env=with_bytecode(folder), capture_output=True)
     seconds = time.perf_counter() - start
     if done.returncode:
         sys.exit(done.stderr.decode())

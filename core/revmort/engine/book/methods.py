@@ -10,7 +10,6 @@ import pandas as pd
 from revmort.engine.book.accuracy import TOLERANCE, Errors, errors_of, sample_of
 from revmort.engine.book.choose import Chooser
 from revmort.engine.book.groups import Group, Route
-from revmort.engine.book.reduction.plan import Plan, planned
 from revmort.engine.book.tasks import Runner, do_task
 from revmort.engine.book.totals import Task
 from revmort.engine.book.verify import anchored_fault, exact_route_fault
@@ -18,6 +17,7 @@ from revmort.support.errors import warn
 
 if TYPE_CHECKING:
     from revmort.engine.book.anchored.route import Anchored
+    from revmort.engine.book.reduction.plan import Plan
 
 #: Nodes to a standard deviation of a house's own risk, from the quickest.
 RESOLUTIONS = (8, 16, 32)
@@ -129,6 +129,8 @@ class Methods:
         groups = [group for group in self.job.groups if group.product == product and group.route in one_at_a_time]
         if not groups or product in reducing.ruled_out or not self._chooser.may_approximate(product):
             return
+        from revmort.engine.book.reduction.plan import planned
+
         plan, errors = planned(self.job, groups, self._contracts[product], reducing.level, reducing.run)
         if errors is None:
             return

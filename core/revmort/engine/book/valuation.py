@@ -14,8 +14,6 @@ from revmort.engine.book.figures import book_figures, book_outcome
 from revmort.engine.book.groups import Group, Loans, Route
 from revmort.engine.book.methods import Methods, Reducing
 from revmort.engine.book.notices import ASKED_FOR, methods_table, try_first_loans
-from revmort.engine.book.reduction.plan import Plan
-from revmort.engine.book.reduction.route import Reduced
 from revmort.engine.book.sizing import Sizer
 from revmort.engine.book.tasks import Runner, batches, do_task, keeping_worst, on_kept_paths
 from revmort.engine.book.totals import Job, Task, Totals
@@ -42,6 +40,8 @@ from revmort.support.options import with_terms
 
 if TYPE_CHECKING:
     from revmort.engine.book.anchored.route import Anchored, Valued
+    from revmort.engine.book.reduction.plan import Plan
+    from revmort.engine.book.reduction.route import Reduced
 
 Contracts = dict[str, Contract]
 
@@ -165,8 +165,10 @@ class Book:
             totals.shares = valued.shares
             approximated.append(valued)
         for product, plan in self.plans.items():
+            from revmort.engine.book.reduction import route
+
             assert not dated
-            reduced = Reduced.of(plan, contracts[product], blocks, self.run)
+            reduced = route.Reduced.of(plan, contracts[product], blocks, self.run)
             reduced.add_to(totals.tallies[product])
             totals.shares = plan.shares
             approximated.append(reduced)
