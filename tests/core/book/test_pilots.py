@@ -11,6 +11,7 @@ import revmort
 from equalities.plugins import ByWealth, DrawIfPoor, SharedAppreciation
 from revmort.engine.book import choose
 from revmort.engine.book.reduction import few_paths, plan, spreading
+from revmort.engine.book.reduction.plan import SIZES
 from revmort.engine.book.totals import Job
 from revmort.engine.workspace import Workspace
 from revmort_contracts import LumpSum
@@ -39,7 +40,7 @@ BEHAVIOURAL = {"model": "behavioural", "prepayment": 0.02, "rate_response": 20}
 def small(monkeypatch):
     """A small book uses pilots too, of the first size alone."""
     monkeypatch.setattr(choose, "SMALL_BOOK", 0)
-    monkeypatch.setattr(plan, "SIZES", plan.SIZES[:1])
+    monkeypatch.setattr(plan, "SIZES", SIZES[:1])
     monkeypatch.setattr(plan, "_saves_time", lambda *_: True)
 
 
@@ -98,8 +99,9 @@ def assert_adds_up(fast):
     ],
     ids=["behavioural", "dependent", "wills-sherris", "antithetic", "deflator"],
 )
-def test_a_compiled_book_agrees_with_its_exact_value(small, changes):
-    fast, exact = (results.baseline for results in both_ways(*book(**changes)))
+def test_a_compiled_book_agrees_with_its_exact_value(small, monkeypatch, changes):
+    monkeypatch.setattr(plan, "SIZES", SIZES[:2])
+    fast, exact = (results.baseline for results in both_ways(*book(loans=450, **changes)))
     assert_close(fast, exact)
     assert_adds_up(fast)
     assert 0 < fast["approximation_error"] < 5e-4

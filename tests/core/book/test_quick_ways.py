@@ -19,8 +19,8 @@ from revmort.support import compiling
 
 def test_cvar_is_shared_out_on_kept_paths_as_on_paths_simulated_again(monkeypatch):
     study = starter(paths=1100, mortality__cbd=None, economy__var=None, contract__lump__premium=0.004)
-    tape, weighted, simulated = revmort.synthetic_tape(30, couples=0.3), [], paths._simulated
-    monkeypatch.setattr(paths, "_simulated", lambda *a: weighted.append(a[1].weights is not None) or simulated(*a))
+    tape, weighted, simulated = revmort.synthetic_tape(30, couples=0.3), [], paths.simulated
+    monkeypatch.setattr(paths, "simulated", lambda *a: weighted.append(a[1].weights is not None) or simulated(*a))
     kept = revmort.portfolio(study, tape).baseline
     assert not any(weighted)
     monkeypatch.setattr(tasks, "MOST_IN_TAIL", 0)
