@@ -78,3 +78,14 @@ class PricedFee(revmort.Contract):
     def cashflows(self, case):
         amount = self.fee * case.borrower.house_value * case.grid.dt
         return revmort.Cashflows(in_force={"fee": amount}, net={"fee": 1})
+
+
+@attrs.frozen(kw_only=True)
+class Cash(revmort.Measure):
+    """The value of the dated cash flows."""
+
+    name = "cash"
+    needs_dates = True
+
+    def figures(self, outcome):
+        return {"value": outcome.sample.mean((outcome.cash * outcome.discount).sum(axis=1))}

@@ -1,12 +1,11 @@
 """The approximate route for big books, against the same loans valued one by one."""
 
-from typing import ClassVar
-
 import attrs
 import numpy as np
 import pytest
 
 import revmort
+from equalities.plugins import Cash
 from revmort.engine.book import accuracy, choose
 from revmort.engine.book.anchored import blocks, calibration
 
@@ -32,15 +31,6 @@ def every_book_is_big(monkeypatch):
     monkeypatch.setattr(choose, "SMALL_BOOK", 0)
     monkeypatch.setattr(choose, "FEW_COHORTS", 0)
     monkeypatch.setattr(accuracy, "SAMPLE", 6)
-
-
-@attrs.frozen(kw_only=True)
-class Cash(revmort.Measure):
-    name: ClassVar[str] = "cash"
-    needs_dates: ClassVar[bool] = True
-
-    def figures(self, outcome):
-        return {"value": outcome.sample.mean((outcome.cash * outcome.discount).sum(axis=1))}
 
 
 def book(contract, loans=30, **changes):

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import revmort
-from equalities.plugins import ByWealth, DrawIfPoor, SharedAppreciation
+from equalities.plugins import ByWealth, Cash, DrawIfPoor, SharedAppreciation
 from revmort.engine.book import choose
 from revmort.engine.book.reduction import few_paths, plan, spreading
 from revmort.engine.book.reduction.plan import SIZES
@@ -78,8 +78,9 @@ def assert_close(fast, exact):
         assert unsigned(fast.loans[column], exact.loans[column]) < 5e-3
     assert unsigned(fast.loans["cvar_contribution"], exact.loans["cvar_contribution"]) < 0.02
     assert unsigned(fast.loans["nneg_se"], exact.loans["nneg_se"]) < 0.1
-    for leg in exact.cashflows:
-        assert unsigned(fast.cashflows[leg], exact.cashflows[leg]) < (0.1 if leg.startswith("assign") else 0.02)
+    for leg, cash in exact.cashflows.items():
+        size = max(cash.abs().sum(), 0.05 * exact["payment"])
+        assert (fast.cashflows[leg] - cash).abs().sum() <= 0.02 * size
     assert (unsigned(fast.exits, exact.exits) < 5e-3).all()
 
 
@@ -249,15 +250,6 @@ def test_a_bias_in_the_spreading_is_found_on_fresh_loans(small, monkeypatch):
 def test_drawn_houses_are_valued_on_every_path(small):
     results = revmort.portfolio(*book(DrawIfPoor(), loans=220))
     assert set(results.baseline.methods["method"]) == {"loan by loan"}
-
-
-@attrs.frozen(kw_only=True)
-class Cash(revmort.Measure):
-    name: ClassVar[str] = "cash"
-    needs_dates: ClassVar[bool] = True
-
-    def figures(self, outcome):
-        return {"value": outcome.sample.mean((outcome.cash * outcome.discount).sum(axis=1))}
 
 
 def test_a_measure_of_dated_cash_has_every_loan_on_every_path(small):
