@@ -17,8 +17,9 @@ from books import plain_book, real_book
 from timing import machine
 
 import revmort
+from revmort.engine.book.choose import Chooser
 
-BOOKS = {"plain": plain_book, "real": real_book}
+BOOKS = {"plain": plain_book, "real": real_book, "pilots": real_book}
 #: Loans on which the loop is timed. Its time is scaled from them, less that of a book of two.
 SAMPLE = 22
 
@@ -31,6 +32,8 @@ class Measured(NamedTuple):
 
 def measure(kind: str, loans: int) -> Measured:
     study, tape = BOOKS[kind](loans)
+    if kind == "pilots":
+        Chooser._can_be_anchored = lambda *_: False
     revmort.portfolio(study, tape.head(600), changes={"paths": 500})  # Loads the kernels.
     start = time.perf_counter()
     result = revmort.portfolio(study, tape).baseline
@@ -69,6 +72,7 @@ def main() -> None:
     seconds = median(real.seconds for _, real in turns)
     spread = f"from {ratios[0]:.1f} to {ratios[-1]:.1f}"
     print(f"The real book takes {seconds:.1f} s: {median(ratios):.1f} times as long as the plain one, {spread}.")
+    print(f"From pilot loans it takes {apart('pilots', arguments.loans).seconds / seconds:.1f} times as long.")
     loop = loop_seconds(arguments.loans)
     print(f"Loan by loan it would take {loop:,.0f} s: {loop / seconds:,.0f} times as long.", flush=True)
     if not arguments.quick:

@@ -25,13 +25,18 @@ def plain_book(loans: int) -> tuple[revmort.Study, pd.DataFrame]:
     return _study({"economy": {"market": _MARKET}, "contract.lump.premium": 0.005}), revmort.synthetic_tape(loans)
 
 
-def real_book(loans: int) -> tuple[revmort.Study, pd.DataFrame]:
-    """Lifetime mortgages: exact ages, 45% couples, care, prepayment, regions, house risk, fees, charges, draws."""
-    rng = np.random.default_rng(1)
+def regional_prices(rng: np.random.Generator) -> pd.DataFrame:
+    """Thirty years of an index called "all", and of ten regions that follow it."""
     growth = rng.normal(0, 0.015, (120, 11))
     growth[:, 1:] += growth[:, :1]
     dates = pd.date_range("1990", periods=120, freq="QS", name="date")
-    regions = pd.DataFrame(np.exp(growth.cumsum(axis=0)), dates, ["all", *REGIONS])
+    return pd.DataFrame(np.exp(growth.cumsum(axis=0)), dates, ["all", *REGIONS])
+
+
+def real_book(loans: int) -> tuple[revmort.Study, pd.DataFrame]:
+    """Lifetime mortgages: exact ages, 45% couples, care, prepayment, regions, house risk, fees, charges, draws."""
+    rng = np.random.default_rng(1)
+    regions = regional_prices(rng)
     market = {"model": "varx", "base": _MARKET, "regions": regions, "aggregate": "all", "house_volatility": 0.08}
     contract = {
         "model": "lifetime-mortgage",

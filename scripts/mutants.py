@@ -4,7 +4,6 @@ Cosmic Ray makes the mutants, in a copy of the checkout. Each is tested in a for
 """
 
 import argparse
-import ast
 import importlib
 import multiprocessing
 import os
@@ -28,16 +27,13 @@ PACKAGES = ("contracts", "economy", "mortality")
 #: Each part that is scored, with its package and its tests.
 PARTS = {
     "contracts": ("contracts", "tests/plugins/contracts"),
-    "book-forms": ("contracts", "tests/plugins/contracts"),
     "measures": ("contracts", "tests/plugins/measures"),
     "economy": ("economy", "tests/plugins/economy"),
     "mortality": ("mortality", "tests/plugins/mortality"),
 }
-#: The modules and the methods that serve only the book forms.
-FORM_MODULES, FORM_METHODS = ("book", "growth", "unit_loan"), ("book_", "claims")
 SWAPS = ("Add_Sub", "Sub_Add", "Mul_Div", "Div_Mul")
 #: The share that each part's tests must catch. The sign of a normal draw, for one, cannot be caught in the last two.
-TARGETS = {"contracts": 0.95, "book-forms": 0.95, "measures": 0.95, "economy": 0.9, "mortality": 0.9}
+TARGETS = {"contracts": 0.95, "measures": 0.95, "economy": 0.9, "mortality": 0.9}
 #: Imported once, before forking, which spares each mutant several seconds.
 LIBRARIES = ("pandas", "scipy.optimize", "scipy.signal", "scipy.stats", "statsmodels.tsa.api")
 
@@ -55,12 +51,7 @@ class Mutant:
         package = next(name for name in PACKAGES if f"revmort_{name}" in self.file.parts)
         if package != "contracts":
             return package
-        if self.file.parent.name == "measures":
-            return "measures"
-        methods = [node for node in ast.walk(ast.parse(self.file.read_bytes())) if isinstance(node, ast.FunctionDef)]
-        within = [method.name for method in methods if method.lineno <= self.line <= method.end_lineno]
-        is_form = self.file.stem in FORM_MODULES or any(name.startswith(FORM_METHODS) for name in within)
-        return "book-forms" if is_form else "contracts"
+        return "measures" if self.file.parent.name == "measures" else "contracts"
 
     @property
     def text(self) -> str:
@@ -130,7 +121,7 @@ def score(copy: Path, part: str, arguments: argparse.Namespace) -> float:
     patience = 5 * (time.monotonic() - started)
     caught = 0
     for mutant in chosen:
-        likeliest = "test_book_forms" if part == "book-forms" else f"test_{mutant.file.stem}"
+        likeliest = f"test_{mutant.file.stem}"
         likeliest_first = sorted(tests, key=lambda test: (test.stem != likeliest, test.stem == "test_book_forms"))
         with use_mutation(mutant.file, mutant.operator, mutant.occurrence):
             survived = tests_pass(likeliest_first, patience)

@@ -57,6 +57,7 @@ from .interfaces.mortality import Likelihood as Likelihood
 from .interfaces.mortality import MortalityFit as MortalityFit
 from .interfaces.mortality import MortalityModel as MortalityModel
 from .interfaces.pricer import Pricer as Pricer
+from .interfaces.tags import Tags as Tags
 from .interfaces.termination import TerminationModel as TerminationModel
 from .model.borrower import Borrower as Borrower
 from .model.borrower import Life as Life
@@ -66,6 +67,7 @@ from .model.closure import Closure as Closure
 from .model.estimates import Estimate as Estimate
 from .model.estimates import Losses as Losses
 from .model.estimates import Sample as Sample
+from .model.figure import Figure as Figure
 from .model.grid import Array as Array
 from .model.grid import Grid as Grid
 from .model.grid import accumulate as accumulate
@@ -83,6 +85,15 @@ from .model.streams import share_out as share_out
 from .model.streams import shared_shock as shared_shock
 from .model.streams import square_root as square_root
 from .papers import reproduce as reproduce
+from .steps.contract import StepContract as StepContract
+from .steps.loans import Loans as Loans
+from .steps.records import Flows as Flows
+from .steps.records import Layout as Layout
+from .steps.records import Market as Market
+from .steps.records import Sale as Sale
+from .steps.records import Settlement as Settlement
+from .steps.records import State as State
+from .steps.records import Terms as Terms
 from .study.catalogue import plugins as plugins
 from .study.definition import Study as Study
 from .study.scaffold import init as init

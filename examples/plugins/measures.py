@@ -31,7 +31,7 @@ class Tranches(revmort.Measure):
     """Receipts go to the senior tranche until it has had `senior`, and to the junior one after that."""
 
     name: ClassVar[str] = "tranches"
-    needs_dates: ClassVar[bool] = True
+    tags = revmort.Tags(needs_dates=True)
 
     senior: float = revmort.option(100_000.0, "What the senior tranche is owed.", at_least=0)
 

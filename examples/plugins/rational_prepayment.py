@@ -17,7 +17,7 @@ class RationalPrepayment(revmort.TerminationModel):
     """
 
     name = "rational-prepayment"
-    reads_paths = True
+    tags = revmort.Tags(reads_paths=True)
 
     base: float = revmort.option(0.02, "The yearly hazard of prepaying when nothing is saved.", at_least=0, at_most=5)
     sensitivity: float = revmort.option(20.0, "How sharply borrowers react to a saving.", at_least=0)

@@ -15,7 +15,7 @@ class Widowhood(revmort.TerminationModel):
     """
 
     name = "widowhood"
-    dependent_lives = True
+    tags = revmort.Tags(dependent_lives=True)
 
     lasting: float = revmort.option(1.05, "The multiple of the death rate that stays for good.", above=0, at_most=5)
     widow_shock: float = revmort.option(0.3, "What a woman's first year alone adds to it.", at_least=0, at_most=5)

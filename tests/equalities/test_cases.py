@@ -81,7 +81,7 @@ def test_calendar_years_turn_on_the_anniversary():
 
 
 @pytest.mark.parametrize("age", [70.5, 70.999])
-@pytest.mark.parametrize("contract", [{}, {"contract__c__annual_fee": 1e-9}], ids=["sorted", "compiled"])
+@pytest.mark.parametrize("contract", [{}, {"contract__c__annual_fee": 0.01}], ids=["sorted", "compiled"])
 def test_and_on_a_tape(age, contract):
     tape = pd.DataFrame({"id": ["a"], "age": age, "sex": "female", "house_value": 300_000, "balance": 105_000})
     changes = {key.replace("__", "."): value for key, value in contract.items()} | {"sweep": None}

@@ -5,7 +5,7 @@ import pytest
 
 from equalities.mixes import PLAIN
 from equalities.plugins import ByWealth, DrawIfPoor, PricedFee, SharedAppreciation, Stale
-from revmort.engine import combination, markets, tally, volatility
+from revmort.engine import accumulator, combination, markets, volatility
 from revmort.engine.book import groups, methods, valuation
 from revmort.interfaces import fitting
 from revmort.model.diagonals import Diagonals
@@ -61,7 +61,7 @@ def tables_under_set_are_merged(patch):
 
 
 def todays_instalment_opens_the_loan(patch):
-    patch.setattr(tally.Tally, "opening_advance", lambda self: self.by_date["advance"][:, 0])
+    patch.setattr(accumulator.Accumulator, "opening_advance", lambda self: self.by_date["advance"][:, 0])
 
 
 def the_year_turns_on_the_birthday(patch):

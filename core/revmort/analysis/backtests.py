@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from revmort.analysis.hindsight import Origin, undated
+from revmort.analysis.as_at_data import Origin, undated
 from revmort.analysis.life_tables import sexes_of
 from revmort.analysis.narrow_ranges import failures
 from revmort.engine.lives import Projection
@@ -65,13 +65,13 @@ def backtest_scores(study: Study) -> pd.DataFrame:
         except RevmortError as error:
             warn(f"{kind}.{label}: No backtest: {error}")
     for kind, label in dict.fromkeys((row["kind"], row["model"]) for row in rows):
-        _warn_of_hindsight(study, kind, label)
+        _warn_of_later_data(study, kind, label)
     scores = pd.DataFrame(rows)
     scores.attrs["risk_neutral"] = sorted(risk_neutral)
     return scores
 
 
-def _warn_of_hindsight(study: Study, kind: str, label: str) -> None:
+def _warn_of_later_data(study: Study, kind: str, label: str) -> None:
     model = getattr(study, kind)[label]
     keys = undated(model)
     if kind == "mortality" and model.needs_others:

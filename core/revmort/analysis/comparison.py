@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from revmort.engine.valuation import Valuation
-from revmort.model.odds import needs_odds, odds_of
+from revmort.model.figure import figure_named
+from revmort.model.odds import odds_of
 
 COMPARED = ("payment", "nneg", "premium", "epv", "var", "cvar")
 FACTORS = ("mortality", "termination", "economy")
@@ -17,7 +18,7 @@ MARKET, FORECAST = "market price", "real-world forecast"
 
 def family_of(basis: str, figure: str = "nneg") -> str:
     """The question that a figure answers on this basis. With a deflator, means are prices and tails are forecasts."""
-    is_market = basis == "risk-neutral" if needs_odds(figure) else basis != "real-world"
+    is_market = basis == "risk-neutral" if figure_named(figure).needs_odds else basis != "real-world"
     return MARKET if is_market else FORECAST
 
 
@@ -100,7 +101,7 @@ def _spread(names: dict[str, str], own: list[Valuation], figure: str) -> list[di
         "low_at": " / ".join(low.key[:3]),
         "high_at": " / ".join(high.key[:3]),
     }
-    odds = odds_of(*(v.basis for v in own)) if needs_odds(figure) else ""
+    odds = odds_of(*(v.basis for v in own)) if figure_named(figure).needs_odds else ""
     return [{**names, "figure": figure, **ends, **_split(own, figure), "odds": odds}]
 
 

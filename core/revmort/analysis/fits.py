@@ -153,16 +153,16 @@ class Fits:
         return self.table.to_html(index=False, na_rep="")
 
 
-def _doubt(fits: Fits, workspace: Workspace) -> None:
+def _diagnose(fits: Fits, workspace: Workspace) -> None:
     """Doubt each fit for the study's borrower, or else for someone of 65."""
     study, borrower = fits.study, fits.study.borrower
     lives = borrower.lives if borrower else ()
     for label, by_sex in fits.mortality.items():
         for sex in by_sex:
             age = min((life.age for life in lives if life.sex == sex), default=borrower.age if borrower else 65)
-            workspace.doubt_mortality(study, label, sex, age)
+            workspace.diagnose_mortality(study, label, sex, age)
     for label in fits.economy:
-        workspace.doubt_economy(study, label, {borrower.region if borrower else None})
+        workspace.diagnose_economy(study, label, {borrower.region if borrower else None})
 
 
 def fit(study: StudyLike, *, changes: Mapping[str, Any] | None = None) -> Fits:
@@ -174,7 +174,7 @@ def fit(study: StudyLike, *, changes: Mapping[str, Any] | None = None) -> Fits:
         workspace = Workspace()
         workspace.note_data(study)
         fits = Fits.of(study, workspace, every_sex=True)
-        _doubt(fits, workspace)
+        _diagnose(fits, workspace)
         if not fits.mortality and not fits.economy:
             raise RevmortError(
                 "\n".join(

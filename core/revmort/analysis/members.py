@@ -1,6 +1,6 @@
 """`revmort.fit_mortality`: a mortality model fitted inside another, with its own keys applied."""
 
-from revmort.analysis.hindsight import Origin
+from revmort.analysis.as_at_data import Origin
 from revmort.engine.lives import Projection
 from revmort.interfaces.fitting import narrowed
 from revmort.interfaces.mortality import MortalityModel

@@ -17,8 +17,8 @@ from revmort.engine.book.tasks import Runner
 from revmort.engine.book.valuation import Book
 from revmort.engine.figures import Reporting
 from revmort.engine.grid_run import Failure, check_size, combinations, paths_needed, swept, unmoved, value_all
-from revmort.engine.revaluing import Setting
-from revmort.engine.stressing import check_stresses, stressed
+from revmort.engine.stress.revaluation import Setting
+from revmort.engine.stress.studies import check_stresses, stressed
 from revmort.engine.valuation import Valuation
 from revmort.engine.workspace import Workspace, check_needs
 from revmort.interfaces.fitting import population_for
@@ -53,7 +53,9 @@ def value_book(
         list(_swept(study))
         check_stresses(study)
     read = tape_for(study, tape, read_before)
-    for column in (column for column in by if column not in read.loans):
+    unknown = [column for column in by if column not in read.loans]
+    if unknown:
+        column = unknown[0]
         raise RevmortError(
             f"{read.name}: there is no column '{column}' to break down by. {suggest(column, read.loans)}"
         )

@@ -15,6 +15,8 @@ from revmort.data.files import decode, locate, read_bytes
 from revmort.engine.grid_run import Failure
 from revmort.engine.valuation import Valuation
 from revmort.engine.workspace import Workspace
+from revmort.interfaces.model import figures_declared_by
+from revmort.model.figure import Figure, figure_named, label_and_name
 from revmort.model.odds import odds_of
 from revmort.study import places, study_file
 from revmort.study.definition import Study
@@ -118,6 +120,14 @@ class Findings:
     def table(self) -> pd.DataFrame:
         """A row for each combination, with every figure and its standard error."""
         return pd.DataFrame([valuation.to_dict() for valuation in self.valuations])
+
+    def figure(self, name: str, contract: str | None = None) -> Figure:
+        """What a figure is: its label, unit, meaning and kind. `contract` is the label of the one that gave it."""
+        label, _ = label_and_name(name)
+        labelled = self.study.contract | self.study.measure
+        owner = labelled.get(label) or self.study.contract.get(contract or "")
+        owners = [owner] if owner else self.study.contract.values()
+        return figure_named(name, [one for model in owners for one in figures_declared_by(model)])
 
     def differences(self, **baseline: str) -> pd.DataFrame:
         """Changes from the study's baseline, or from these labels, with paired standard errors."""

@@ -2,7 +2,7 @@
 
 from revmort.analysis.results import Findings, Variation, sweep_name
 from revmort.engine.grid_run import GridRun, check_size, swept, unmoved
-from revmort.engine.stressing import check_stresses, stressed
+from revmort.engine.stress.studies import check_stresses, stressed
 from revmort.engine.workspace import Workspace
 from revmort.study.definition import Study
 from revmort.support.errors import RevmortError, in_file

@@ -177,11 +177,11 @@ def portfolio(
     load_plugins(plugin)
     check_out(out, force, save_paths)
     keys = {"file": tape, "unit": unit, "sheet": sheet, "decimal": decimal, "encoding": encoding}
-    with imported("revmort.analysis.portfolio", "revmort.engine.book.sorting"), working():
-        from revmort.engine.book import sorting
+    with imported("revmort.analysis.portfolio", "revmort.engine.book.sorting.route"), working():
+        from revmort.engine.book.sorting.route import get_ready
 
         loaded = revmort.Study.load(study, changes(sets, seed, paths))
-        sorting.get_ready()
+        get_ready()
         results = revmort.portfolio(
             loaded,
             keys,

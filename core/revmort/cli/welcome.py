@@ -81,7 +81,7 @@ def _prices(results: "revmort.Results") -> "Shown":
     terms = {name: {tables.number(value, name) for value in table[name].dropna()} for name in _TERMS}
     shared = [_TERMS[name].format(*texts) for name, texts in terms.items() if len(texts) == 1]
     figures = [*(name for name, texts in terms.items() if len(texts) > 1), "nneg", "crossover", "epv"]
-    columns = {tables.heading(name): tables.with_error(table, name) for name in figures}
+    columns = {tables.heading(name): tables.with_error(results, table, name) for name in figures}
     frame = table[labels].astype(str).assign(**columns)
     title = f"Prices, for {' and '.join(shared)}" if shared else "Prices"
     return tables.explained(tables.Shown(title, frame, len(labels), _KEY))

@@ -16,7 +16,7 @@ from pathlib import Path
 from revmort.data import code_pages
 from revmort.support import limits
 from revmort.support.errors import RevmortError, suggest
-from revmort.support.sealing import check_unsealed
+from revmort.support.file_access import check_file_access
 
 BUNDLED = Path(__file__).parents[1] / "bundled"
 _SPLIT = "Split the file, or keep only the rows and columns you need."
@@ -37,7 +37,7 @@ def relative_to(folder: Path | None) -> Iterator[None]:
 
 
 def locate(name: str | os.PathLike[str]) -> Path:
-    check_unsealed()
+    check_file_access()
     text = os.fspath(name)
     if text.startswith("bundled:"):
         path = BUNDLED / Path(text.removeprefix("bundled:")).name

@@ -12,7 +12,7 @@ import pandas as pd
 from revmort.data import cells as cell
 from revmort.data.dates import to_stamp
 from revmort.data.kinds import KINDS
-from revmort.data.kinds.advice import doubt
+from revmort.data.kinds.advice import add_caution
 from revmort.data.source import Reading, Source
 from revmort.data.table import Table
 from revmort.support.errors import RevmortError, listing
@@ -86,7 +86,7 @@ def _describe_likeliest_sheet(file: str | os.PathLike[str], keys: dict[str, Any]
     readable = [found for found in tried if found.study and not _FRONT_MATTER.search(found.facts["sheet"])]
     found = (readable or tried or [_describe(file, keys | {"sheet": names[0]})])[0]
     found.facts["sheets"] = f"{listing(sheets, 60)} (choose with --sheet)"
-    doubt(found.facts, f"Sheet '{found.facts['sheet']}' is one of {len(sheets)}: choose with --sheet.")
+    add_caution(found.facts, f"Sheet '{found.facts['sheet']}' is one of {len(sheets)}: choose with --sheet.")
     return found
 
 

@@ -10,9 +10,8 @@ from revmort.engine.exits import Exits
 from revmort.engine.lapsing import lapsing_case, path_causes
 from revmort.engine.legs import Legs
 from revmort.engine.lives import Projection
-from revmort.engine.markets import Market, reshaped
+from revmort.engine.markets import FittedEconomy, reshaped
 from revmort.engine.sampling import Sampling
-from revmort.engine.shocks import Shocks
 from revmort.engine.single_house import legs_to_draw, warn_of_drawn_house
 from revmort.engine.store import Store
 from revmort.engine.volatility import Stretch
@@ -26,6 +25,7 @@ from revmort.model.grid import Array, Grid
 from revmort.model.outcome import Reshape
 from revmort.model.scenarios import Scenarios, read_only
 from revmort.model.survival import Survival
+from revmort.study.stress import Shocks
 from revmort.support.hashing import fingerprint
 
 
@@ -35,7 +35,7 @@ class Combination:
 
     projections: dict[str, Projection]
     termination: TerminationModel
-    market: Market
+    market: FittedEconomy
     market_key: str
     borrower: Borrower
     #: The loan's grid, and the longer one that the economy is simulated on.
@@ -58,7 +58,7 @@ class Combination:
 
     @functools.cached_property
     def keys(self) -> dict[str, Hashable]:
-        lives = [(p.key, p.model.factor, p.model.closure) for p in self.projections.values()]
+        lives = fingerprint([(p.key, p.model.factor, p.model.closure) for p in self.projections.values()])
         # A model's own `exits` is shown the whole borrower, and may read any of it.
         shown = self.borrower if self.termination.own_exits else (self.borrower.lives, self.borrower.years_in_force)
         lives_key = fingerprint(lives, self.termination, shown)
@@ -75,6 +75,7 @@ class Combination:
         return {
             "unstressed": unstressed,
             "scenarios": scenarios,
+            "mortality": ("mortality", lives, self.horizon, self.sampling),
             "exits": exits,
             "home": ("home", exits),
             "case": (scenarios, exits, self.borrower, self.diversified, self.house_number, self.shocks.expense),
@@ -124,8 +125,17 @@ class Combination:
     def _hazards(self, block: int) -> list[Diagonals]:
         """Those of each of the borrower's lives."""
         lives, max_age = [(life.age, life.sex) for life in self.borrower.lives], self.grid.max_age
-        hazards = self.cohort_hazards(cohorts_of(lives, max_age), block)
+        cohorts = cohorts_of(lives, max_age)
+        hazards: dict[Cohort, Array] = {}
+        for sex in dict.fromkeys(sex for _, sex in cohorts):
+            hazards |= self._kept_hazards(tuple(cohort for cohort in cohorts if cohort[1] == sex), block)
         return [Diagonals.of(hazards, age, sex, max_age) for age, sex in lives]
+
+    def _kept_hazards(self, cohorts: tuple[Cohort, ...], block: int) -> dict[Cohort, Array]:
+        """A book's loans share their cohorts."""
+        key, make = (self.keys["mortality"], cohorts), functools.partial(self.cohort_hazards, cohorts, block)
+        self.store.refresh(key)
+        return self.store.get(key, block, make, lambda hazards: sum(one.nbytes for one in hazards.values()))
 
     def _period_hazards(self, life: Life, block: int, year: int) -> Array:
         """Down the period table of a later year, from the age reached by then."""

@@ -1,4 +1,4 @@
-"""From tallies to figures: the usual ones, the contract's own, and the measures'."""
+"""From accumulators to figures: the usual ones, the contract's own, and the measures'."""
 
 import functools
 import math
@@ -9,10 +9,10 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
+from revmort.engine.accumulator import Accumulator, Sums, discounts
 from revmort.engine.combination import Combination
 from revmort.engine.jackknife import Figures, as_estimates, with_errors
-from revmort.engine.settling import Settlement
-from revmort.engine.tally import Sums, Tally, discounts
+from revmort.engine.measure_terms import MeasureTerms
 from revmort.interfaces.contract import Contract
 from revmort.interfaces.measure import Measure
 from revmort.model.estimates import Estimate, Sample
@@ -38,16 +38,16 @@ class Reporting:
     #: A pilot run shows how figures move with a term, and needs no standard errors.
     pilot: bool = False
     #: Under a stress: the measures' terms from the base run, by label.
-    held: Mapping[str, Settlement] = attrs.field(factory=dict)
+    held: Mapping[str, MeasureTerms] = attrs.field(factory=dict)
     #: Takes the terms of one valuation's measures as they are settled.
-    settled: dict[str, Settlement] = attrs.field(factory=dict)
+    settled: dict[str, MeasureTerms] = attrs.field(factory=dict)
 
     @classmethod
     def of(cls, study: Study) -> "Reporting":
         measures = {label: continuous(measure, study.compounding) for label, measure in study.measure.items()}
         return cls(study.levels, study.risk, study.compounding, study.longevity_tvar, measures)
 
-    def holding(self, held: Mapping[str, Settlement]) -> "Reporting":
+    def holding(self, held: Mapping[str, MeasureTerms]) -> "Reporting":
         """For one valuation, which keeps these terms and settles the rest."""
         return attrs.evolve(self, held=held, settled={})
 
@@ -107,7 +107,7 @@ def _on_its_terms(label: str, outcome: Outcome, reporting: Reporting) -> dict[st
         outcome = attrs.evolve(outcome, dated=None)
     if terms is None or type(terms.measure) is not type(measure):
         with calling(measure, "settle"):
-            terms = Settlement(measure, outcome)
+            terms = MeasureTerms(measure, outcome)
     figures = measure_figures(measure, attrs.evolve(outcome, terms=terms), reporting.pilot)
     terms.close()
     if not reporting.pilot:
@@ -136,35 +136,37 @@ def _check_figures(figures: Any, measure: Measure, sample: Sample) -> None:
 
 
 def outcome_of(
-    tallies: list[Tally], combination: Combination, blocks: range, sample: Sample, reporting: Reporting
+    accumulators: list[Accumulator], combination: Combination, blocks: range, sample: Sample, reporting: Reporting
 ) -> Outcome:
-    """What measures see of one product's tally, or of several together."""
-    by_role: dict[str, Array] = {role: sum_of(tally.of_role(role) for tally in tallies) for role in ROLES}
+    """What measures see of one product's accumulator, or of several together."""
+    by_role: dict[str, Array] = {
+        role: sum_of(accumulator.of_role(role) for accumulator in accumulators) for role in ROLES
+    }
     return Outcome(
         sample=sample,
-        values=Table(merged([tally.by_path for tally in tallies])),
+        values=Table(merged([accumulator.by_path for accumulator in accumulators])),
         basis=combination.market.basis,
         compounding=reporting.compounding,
         has_odds=combination.market.has_tails,
         by_role=Table(by_role),
-        dated=_dated(tallies, combination, blocks) if tallies[0].dated else None,
+        dated=_dated(accumulators, combination, blocks) if accumulators[0].dated else None,
     )
 
 
-def _dated(tallies: list[Tally], combination: Combination, blocks: range) -> Dated:
+def _dated(accumulators: list[Accumulator], combination: Combination, blocks: range) -> Dated:
     def of_role(role: Role) -> Array:
-        return sum_of(tally.by_date.total(tally.roles.legs(role)) for tally in tallies)
+        return sum_of(accumulator.by_date.total(accumulator.roles.legs(role)) for accumulator in accumulators)
 
-    calendar = tallies[0].calendar
+    calendar = accumulators[0].calendar
     pricing, cash = discounts(map(combination.scenarios, blocks), map(combination.sampling.size, blocks), calendar)
     return Dated(
         times=read_only(calendar.times),
-        by_leg=Table(merged([tally.by_date for tally in tallies])),
+        by_leg=Table(merged([accumulator.by_date for accumulator in accumulators])),
         by_role=Table({role: functools.partial(of_role, role) for role in ROLES}),
-        cash=read_only(sum_of(tally.by_date.total(tally.roles.cash) for tally in tallies)),
+        cash=read_only(sum_of(accumulator.by_date.total(accumulator.roles.cash) for accumulator in accumulators)),
         discount=read_only(pricing),
         cash_discount=read_only(cash),
-        opening_advance=read_only(sum_of(tally.opening_advance() for tally in tallies)),
+        opening_advance=read_only(sum_of(accumulator.opening_advance() for accumulator in accumulators)),
     )
 
 

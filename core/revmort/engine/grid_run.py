@@ -8,10 +8,10 @@ from typing import Any
 import attrs
 
 from revmort.engine.combination import Combination
-from revmort.engine.doubts.step import coarse_step, held_rates, step_effect
-from revmort.engine.doubts.units import about_borrower, about_contract
+from revmort.engine.diagnostics.step import coarse_step, held_rates, step_effect
+from revmort.engine.diagnostics.units import about_borrower, about_contract
 from revmort.engine.figures import Reporting
-from revmort.engine.revaluing import Setting
+from revmort.engine.stress.revaluation import Setting
 from revmort.engine.valuation import Valuation, value_loan
 from revmort.engine.workspace import Workspace, check_needs
 from revmort.model.borrower import Borrower
@@ -81,7 +81,7 @@ class GridRun:
         """Every combination. With `held`, contracts keep the terms that were settled for them."""
         assert study.borrower is not None
         reporting = Reporting.of(study)
-        self.workspace.doubt("borrower", about_borrower(study.borrower))
+        self.workspace.note_diagnostics("borrower", about_borrower(study.borrower))
 
         def one(setting: Setting) -> Valuation:
             combination, labels = setting.combination, setting.labels
@@ -148,7 +148,7 @@ def value_all(
             )
 
     for label, contract in study.contract.items():
-        workspace.doubt(f"contract.{label}", about_contract(contract))
+        workspace.note_diagnostics(f"contract.{label}", about_contract(contract))
     outcomes: dict[int, Valuation | Failure] = {}
     cells: dict[Key, Combination] = {}
     ready, step_effects = [], []
@@ -174,7 +174,7 @@ def value_all(
             with workspace.about(f"contract.{labels['contract']}"):
                 outcomes[i] = valuation = value(Setting(study, labels, combination, combine))
             step_effects.append(step_effect(valuation, combination))
-            workspace.doubt(f"economy.{labels['economy']}", held_rates(combination))
+            workspace.note_diagnostics(f"economy.{labels['economy']}", held_rates(combination))
             altered = ((what, share) for what, share in valuation.shares.items() if share)
             workspace.note(
                 f"economy.{labels['economy']}: {_percent(share)} of paths were {what}." for what, share in altered
@@ -183,7 +183,7 @@ def value_all(
             outcomes[i] = Failure(labels, str(error))
         if done + 1 == len(ready) or ready[done + 1][2] is not combination:
             combination.release()
-    workspace.doubt("steps_per_year", coarse_step(step_effects, study.steps_per_year))
+    workspace.note_diagnostics("steps_per_year", coarse_step(step_effects, study.steps_per_year))
     ordered = [outcomes[i] for i in sorted(outcomes)]
     return [o for o in ordered if isinstance(o, Valuation)], [o for o in ordered if isinstance(o, Failure)]
 
@@ -202,7 +202,9 @@ def swept(study: Study) -> Iterator[tuple[dict[str, Any], Study]]:
         variations = [dict(zip(lists, mix, strict=True)) for mix in itertools.product(*lists.values())]
     else:
         variations = [{key: value} for key, values in lists.items() for value in values]
-    for key in (key for key in lists if key.split(".")[0] in _UNSWEPT):
+    unswept = [key for key in lists if key.split(".")[0] in _UNSWEPT]
+    if unswept:
+        key = unswept[0]
         raise OptionError(f"sweep.{key}", "this key does not change the grid's figures. Remove it from the sweep.")
     plain = with_terms(study, file="", sweep={}, start=study.start_year)
     for changes in variations:

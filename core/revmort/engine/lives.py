@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from revmort.engine.resampling import joint_resampler, resampler
+from revmort.engine.bootstrap_data import joint_resampler, resampler
 from revmort.interfaces.fitting import at_work
 from revmort.interfaces.mortality import MortalityFit, MortalityModel
 from revmort.model.closure import ClosurePlan
@@ -166,7 +166,9 @@ class Projection:
         rows, columns = ages - population.ages[0], years - population.years[-1] - 1
         future = columns >= 0
         known = self.past[rows[~future], np.maximum(columns[~future], -len(population.years))]
-        for i in np.flatnonzero(~future)[~np.isfinite(known)][:1]:
+        faulty = np.flatnonzero(~future)[~np.isfinite(known)]
+        if len(faulty):
+            i = faulty[0]
             raise RevmortError(
                 f"there is no death rate for age {ages[i]} in {years[i]}. Set a later start, or fewer ages."
             )

@@ -16,7 +16,7 @@ from revmort.support.errors import PluginError, calling
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Market(EconomyFit):
+class FittedEconomy(EconomyFit):
     """The plugin's fit as the engine uses it."""
 
     model: EconomicScenarioGenerator
@@ -32,7 +32,9 @@ class Market(EconomyFit):
         who = f"plugin '{self.model.name}': simulate()"
         if not isinstance(scenarios, Scenarios):
             raise PluginError(f"{who} returned {type(scenarios).__name__}. It must return Scenarios.")
-        for name in sorted(self.inner.provides - scenarios.series.keys() - {"yield_curve"}):
+        missing = sorted(self.inner.provides - scenarios.series.keys() - {"yield_curve"})
+        if missing:
+            name = missing[0]
             raise PluginError(
                 f"{who} did not return '{name}', which its fit `provides`. Add the one or drop the other."
             )
@@ -88,7 +90,9 @@ def reshaped(scenarios: Scenarios, reshape: Reshape) -> Scenarios:
     made = reshape(attrs.evolve(scenarios))
     if not isinstance(made, Scenarios):
         raise PluginError(f"{who} returned {type(made).__name__}. It must return Scenarios.")
-    for name in sorted({"house_price", "short_rate"} - made.series.keys()):
+    missing = sorted({"house_price", "short_rate"} - made.series.keys())
+    if missing:
+        name = missing[0]
         raise PluginError(f"{who} dropped '{name}', which every price needs.")
     paths, times = max(map(len, scenarios.series.values())), scenarios.grid.steps + 1
     for name, values in made.series.items():
@@ -119,9 +123,9 @@ def fit_plain(model: EconomicScenarioGenerator, history: History) -> EconomyFit:
     return fit
 
 
-def market_of(model: EconomicScenarioGenerator, fit: EconomyFit) -> Market:
+def market_of(model: EconomicScenarioGenerator, fit: EconomyFit) -> FittedEconomy:
     shared: dict[str, Any] = {field.name: getattr(fit, field.name) for field in attrs.fields(EconomyFit)}
-    return Market(model=model, inner=fit, **shared)
+    return FittedEconomy(model=model, inner=fit, **shared)
 
 
 def join(parts: list[Scenarios], paths: int) -> Scenarios:

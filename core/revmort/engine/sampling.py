@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from revmort.engine.lives import Projection
-from revmort.engine.markets import Market, join
+from revmort.engine.markets import FittedEconomy, join
 from revmort.model.estimates import Sample
 from revmort.model.grid import Array, Grid
 from revmort.model.scenarios import Scenarios, read_only
@@ -81,7 +81,7 @@ class Sampling:
     def draw(self, role: str, block: int, make: Callable[[int, Any], Array], grid: Grid | None = None) -> Array:
         return interleave([make(paths, rng) for paths, rng in self.calls(role, block, grid)], self.size(block))
 
-    def scenarios(self, market: Market, grid: Grid, block: int) -> Scenarios:
+    def scenarios(self, market: FittedEconomy, grid: Grid, block: int) -> Scenarios:
         """The generator's own paths, before stresses."""
         return join([market.plain(grid, *call) for call in self.calls("economy", block, grid)], self.size(block))
 

@@ -21,7 +21,11 @@ class Store:
 
     def focus(self, streams: Iterable[Hashable]) -> None:
         self.in_use = set(streams)
-        for stream in self.in_use & self.streams.keys():
+        for stream in self.in_use:
+            self.refresh(stream)
+
+    def refresh(self, stream: Hashable) -> None:
+        if stream in self.streams:
             self.streams[stream] = self.streams.pop(stream)
 
     def drop(self, stream: Hashable) -> None:
@@ -30,15 +34,17 @@ class Store:
     def clear(self) -> None:
         self.streams, self.used = {}, 0
 
+    def _stalest(self, wanted: Hashable) -> Hashable | None:
+        return next((key for key in self.streams if key not in self.in_use and key != wanted), None)
+
     def get(self, stream: Hashable, block: int, make: Callable[[], T], size: Callable[[T], int]) -> T:
         held = self.streams.get(stream, {})
         if block in held:
             return held[block][0]
         value = make()
         needed = size(value)
-        idle = [key for key in self.streams if key not in self.in_use and key != stream]
-        while idle and self.used + needed > self.budget:
-            self.drop(idle.pop(0))
+        while self.used + needed > self.budget and (idle := self._stalest(stream)) is not None:
+            self.drop(idle)
         if self.used + needed <= self.budget:
             self.streams.setdefault(stream, {})[block] = (value, needed)
             self.used += needed

@@ -8,7 +8,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from revmort.engine.accumulator import Accumulator
 from revmort.engine.combination import Combination
+from revmort.engine.contract_terms import settle_terms
 from revmort.engine.figures import (
     Reporting,
     carry_errors,
@@ -21,12 +23,10 @@ from revmort.engine.figures import (
 from revmort.engine.legs import Legs
 from revmort.engine.longevity import longevity_tvar
 from revmort.engine.markets import add_shares
-from revmort.engine.revaluing import Revaluer, Setting
+from revmort.engine.measure_terms import MeasureTerms
 from revmort.engine.role_slips import may_have_slipped, role_slips
-from revmort.engine.settling import Settlement
-from revmort.engine.stressing import changed_terms, without
-from revmort.engine.tally import Tally
-from revmort.engine.terms import settle_terms
+from revmort.engine.stress.revaluation import Revaluer, Setting
+from revmort.engine.stress.studies import changed_terms, without
 from revmort.interfaces.contract import Contract
 from revmort.model.estimates import Estimate
 from revmort.model.grid import Array, Grid
@@ -70,7 +70,7 @@ class Valuation:
     #: Each path's share in the error of the terms that were found by simulation.
     _errors: dict[str, Array] = attrs.field(factory=dict, repr=False)
     #: The terms that its measures settled, by label.
-    _terms: dict[str, Settlement] = attrs.field(factory=dict, repr=False)
+    _terms: dict[str, MeasureTerms] = attrs.field(factory=dict, repr=False)
     #: For a book: how each fast method that was given up disagreed with the plain one.
     _faults: tuple[str, ...] = attrs.field(default=(), repr=False)
     _combination: Combination | None = attrs.field(default=None, repr=False, alias="cell")
@@ -141,27 +141,27 @@ def value_loan(
         contract, errors = settle_terms(contract, combination)
     reporting = reporting.holding({} if settled is None else settled._terms)
     reporting.check_size(combination.sampling.paths, combination.horizon)
-    doubt_roles(combination.legs(contract, 0, delay))
+    warn_of_roles(combination.legs(contract, 0, delay))
     loan = _Loan(setting, contract, combination.blocks)
-    tally = loan.tally(reporting.dated, run_off=True)
+    accumulator = loan.accumulator(reporting.dated, run_off=True)
 
     def on_pilot(trial: Contract) -> dict[str, Estimate]:
         pilot, rough = _Loan(setting, trial, combination.blocks[:2]), attrs.evolve(reporting, pilot=True)
-        return pilot.estimates(pilot.tally(rough.dated), rough)
+        return pilot.estimates(pilot.accumulator(rough.dated), rough)
 
     paths, grid = combination.sampling.paths, combination.grid
-    exits = pd.DataFrame({cause: by_year(p[: grid.steps] / paths, grid) for cause, p in tally.exits.items()})
+    exits = pd.DataFrame({cause: by_year(p[: grid.steps] / paths, grid) for cause, p in accumulator.exits.items()})
     exits.insert(0, "in_force", exits.sum(axis=1)[::-1].cumsum()[::-1])
     return Valuation(
         labels=setting.labels,
         basis=combination.market.basis,
-        estimates=carry_errors(loan.estimates(tally, reporting), contract, errors, on_pilot),
+        estimates=carry_errors(loan.estimates(accumulator, reporting), contract, errors, on_pilot),
         contract=contract,
-        paths=pd.DataFrame(dict(tally.by_path)).rename_axis("path"),
-        cashflows=cashflow_table(tally.by_step, grid, paths),
+        paths=pd.DataFrame(dict(accumulator.by_path)).rename_axis("path"),
+        cashflows=cashflow_table(accumulator.by_step, grid, paths),
         exits=exits,
         shares={what: count / total for what, (count, total) in add_shares(loan.shares).items()},
-        roles=tally.roles.by_leg,
+        roles=accumulator.roles.by_leg,
         measures=tuple(reporting.measures),
         errors=errors,
         terms=reporting.settled,
@@ -169,7 +169,7 @@ def value_loan(
     )
 
 
-def doubt_roles(legs: Legs) -> None:
+def warn_of_roles(legs: Legs) -> None:
     for slip in role_slips(legs) if may_have_slipped(legs) else ():
         warn(slip)
 
@@ -205,43 +205,45 @@ class _Loan:
     def legs(self, block: int) -> Legs:
         return self.combination.legs(self.contract, block, self.delay)
 
-    def tally(self, dated: bool, run_off: bool = False) -> Tally:
+    def accumulator(self, dated: bool, run_off: bool = False) -> Accumulator:
         grid = attrs.evolve(self.combination.grid, steps=self.combination.grid.steps + self.delay)
-        tally = Tally(1, self.combination.sample(self.blocks).paths, grid, dated)
+        accumulator = Accumulator(1, self.combination.sample(self.blocks).paths, grid, dated)
         borrower = self.combination.borrower
         if borrower.balance is not None or borrower.years_in_force:
-            tally.opening_balance = borrower.balance or 0.0
+            accumulator.opening_balance = borrower.balance or 0.0
         first = 0
         for block in self.blocks:
             legs = self.legs(block)
             rows = slice(first, first + legs.case.paths)
             first = rows.stop
-            tally.add_values(legs, 0, rows)
-            tally.add_extras(legs, rows)
+            accumulator.add_values(legs, 0, rows)
+            accumulator.add_extras(legs, rows)
             if run_off:
-                tally.add_run_off(legs)
+                accumulator.add_run_off(legs)
                 self.shares.append(legs.case.scenarios.shares)
-        return tally
+        return accumulator
 
-    def outcome(self, tally: Tally, reporting: Reporting) -> Outcome:
-        losses = self.combination.losses(self.contract, self.delay, self.blocks, tally.by_path["loss"])
+    def outcome(self, accumulator: Accumulator, reporting: Reporting) -> Outcome:
+        losses = self.combination.losses(self.contract, self.delay, self.blocks, accumulator.by_path["loss"])
         sample = attrs.evolve(losses.sample, losses=losses)
-        return outcome_of([tally], self.combination, self.blocks, sample, reporting)
+        return outcome_of([accumulator], self.combination, self.blocks, sample, reporting)
 
-    def estimates(self, tally: Tally, reporting: Reporting) -> dict[str, Estimate]:
+    def estimates(self, accumulator: Accumulator, reporting: Reporting) -> dict[str, Estimate]:
         def again(setting: Setting, dated: bool) -> Outcome:
             changed = changed_terms(self.setting.study, setting.study, setting.labels["contract"])
             loan = _Loan(setting, with_terms(self.contract, **changed), self.blocks)
-            return loan.outcome(loan.tally(dated), reporting)
+            return loan.outcome(loan.accumulator(dated), reporting)
 
-        outcome = self.outcome(tally, reporting)
+        outcome = self.outcome(accumulator, reporting)
         outcome = attrs.evolve(outcome, revalue=Revaluer(self.setting, outcome, again))
         sample = outcome.sample
-        own = contract_figures(self.contract, tally.by_path, sample, reporting.pilot)
+        own = contract_figures(self.contract, accumulator.by_path, sample, reporting.pilot)
         if reporting.longevity_tvar is not None:
             if self.combination.termination.reads_paths:
                 raise RevmortError("longevity_tvar needs exits that do not depend on the economy. Remove that key.")
             own |= finite({"longevity_tvar": longevity_tvar(self.legs, self.blocks, sample, reporting.longevity_tvar)})
         return (
-            usual_figures(outcome, tally.extras, tally.premium, reporting.levels) | own | measured(outcome, reporting)
+            usual_figures(outcome, accumulator.extras, accumulator.premium, reporting.levels)
+            | own
+            | measured(outcome, reporting)
         )

@@ -7,17 +7,16 @@ from typing import Any, TypeVar
 import attrs
 
 from revmort.engine.combination import Combination
-from revmort.engine.doubts.doubt import Doubts
-from revmort.engine.doubts.economy import LONG_RUN, about_economy
-from revmort.engine.doubts.life_table import about_life_table
-from revmort.engine.doubts.mortality import about_mortality, about_window
-from revmort.engine.doubts.series import WatchedHistory
+from revmort.engine.diagnostics.common import Diagnostics
+from revmort.engine.diagnostics.economy import LONG_RUN, about_economy
+from revmort.engine.diagnostics.life_table import about_life_table
+from revmort.engine.diagnostics.mortality import about_mortality, about_window
+from revmort.engine.diagnostics.series import WatchedHistory
 from revmort.engine.lives import Projection
-from revmort.engine.markets import Market, fit_plain, market_of
+from revmort.engine.markets import FittedEconomy, fit_plain, market_of
 from revmort.engine.sampling import Sampling
-from revmort.engine.shocking import with_economic_shocks, with_prepayment
-from revmort.engine.shocks import Shocks
 from revmort.engine.store import Store
+from revmort.engine.stress.models import with_economic_shocks, with_prepayment
 from revmort.interfaces.contract import Contract
 from revmort.interfaces.economy import OVERLAYS, EconomyFit
 from revmort.interfaces.fitting import population_for
@@ -27,6 +26,7 @@ from revmort.model.grid import Grid
 from revmort.model.scenarios import REGION
 from revmort.study.definition import Study
 from revmort.study.plugin_files import changed_plugins
+from revmort.study.stress import Shocks
 from revmort.study.study_file import origins
 from revmort.support import limits, progress
 from revmort.support.errors import RevmortError, collecting, listing, suggest, under_key, warn
@@ -48,8 +48,8 @@ class Workspace:
         self.variation = ""
         self._fits: dict[str, Any] = {}
         self._histories: dict[str, WatchedHistory] = {}
-        self._checked: dict[str, Doubts] = {}
-        self._doubts: dict[tuple[str, ...], str] = {}
+        self._checked: dict[str, Diagnostics] = {}
+        self._raised: dict[tuple[str, ...], str] = {}
 
     def renewed(self) -> "Workspace":
         """A workspace for another run: it shares these fits, unless they have grown too many, and nothing else."""
@@ -70,7 +70,7 @@ class Workspace:
 
     @contextmanager
     def varied(self, variation: str) -> Iterator[None]:
-        """Name a further variation in the doubts raised inside."""
+        """Name a further variation in the warnings raised inside."""
         before = self.variation
         self.variation = f"{before} and {variation}" if before else variation
         try:
@@ -85,31 +85,31 @@ class Workspace:
         self.note(f"{key}: {message}" for key, origin in origins(study) for message in origin.get("warnings", ()))
         self.note(changed_plugins(study))
 
-    def doubt(self, key: str, doubts: Doubts, sex: str = "") -> None:
-        """Note each doubt about a study key as it was first raised, so that variations do not repeat it."""
-        for check, message in doubts.items():
+    def note_diagnostics(self, key: str, diagnostics: Diagnostics, sex: str = "") -> None:
+        """Note each warning about a study key as it was first raised, so that variations do not repeat it."""
+        for check, message in diagnostics.items():
             where = f"{key} (with {self.variation})" if self.variation else key
-            self.note([self._doubts.setdefault((key, sex, check), f"{where}: {message}")])
+            self.note([self._raised.setdefault((key, sex, check), f"{where}: {message}")])
 
-    def doubt_mortality(self, study: Study, label: str, sex: str, age: float) -> None:
+    def diagnose_mortality(self, study: Study, label: str, sex: str, age: float) -> None:
         projection = self.projection(study, label, sex)
         key = fingerprint(projection.key, int(age), study.start_year)
         if key not in self._checked:
             self._checked[key] = about_mortality(projection, age, study.start_year)
-        self.doubt(f"mortality.{label}", self._checked[key], sex)
+        self.note_diagnostics(f"mortality.{label}", self._checked[key], sex)
         key = fingerprint(key, projection.model.factor, projection.model.closure, study.max_age)
         if key not in self._checked:
             self._checked[key] = about_life_table(projection, age, Grid(0, 1, study.start_year, study.max_age))
-        self.doubt(f"mortality.{label}", self._checked[key], sex)
+        self.note_diagnostics(f"mortality.{label}", self._checked[key], sex)
 
-    def doubt_economy(self, study: Study, label: str, regions: set[str | None], horizon: Grid | None = None) -> None:
+    def diagnose_economy(self, study: Study, label: str, regions: set[str | None], horizon: Grid | None = None) -> None:
         market, fit_key = self.market(study, label)
         horizon = horizon or Grid(LONG_RUN * study.steps_per_year, study.steps_per_year, study.start_year)
         ordered = sorted(regions, key=str)
         key = fingerprint(fit_key, horizon, ordered)
         if key not in self._checked:
             self._checked[key] = about_economy(market, self._histories[fit_key], horizon, ordered, study.compounding)
-        self.doubt(f"economy.{label}", self._checked[key])
+        self.note_diagnostics(f"economy.{label}", self._checked[key])
 
     def _once(self, key: str, doing: str, make: Callable[[], T]) -> T:
         if key not in self._fits:
@@ -137,10 +137,10 @@ class Workspace:
                 warn(message)
         if key not in self._checked:
             self._checked[key] = about_window(projection, population)
-        self.doubt(f"mortality.{label}", self._checked[key])
+        self.note_diagnostics(f"mortality.{label}", self._checked[key])
         return attrs.evolve(projection, model=model)
 
-    def market(self, study: Study, label: str) -> tuple[Market, str]:
+    def market(self, study: Study, label: str) -> tuple[FittedEconomy, str]:
         """The fitted generator, and a key to its paths before stresses."""
         model = continuous(study.economy[label], study.compounding)
         unstressed = with_terms(model, **dict.fromkeys(OVERLAYS, 0.0))
@@ -187,8 +187,8 @@ class Workspace:
         with self.about(f"economy.{economy}"):
             _check_market(market, study, regions)
         for sex in projections:
-            self.doubt_mortality(study, mortality, sex, min(life.age for life in lives if life.sex == sex))
-        self.doubt_economy(study, economy, regions, horizon)
+            self.diagnose_mortality(study, mortality, sex, min(life.age for life in lives if life.sex == sex))
+        self.diagnose_economy(study, economy, regions, horizon)
         combination = Combination(
             projections=projections,
             termination=continuous(study.termination[termination], study.compounding),
@@ -202,15 +202,20 @@ class Workspace:
             store=self.store,
             single_loan=study.risk == "loan",
         )
-        shocks, under = Shocks.of(study), " and ".join(f"stress.{label}" for label in study.applied)
+        shocks, under = (
+            Shocks.of((study.stress[label] for label in study.applied), study.compounding),
+            " and ".join(f"stress.{label}" for label in study.applied),
+        )
         with self.about(f"economy.{economy} (with {under})"):
             combination = with_economic_shocks(combination, shocks)
         with self.about(f"termination.{termination} (with {under})"):
             return with_prepayment(combination, shocks.prepayment)
 
 
-def _check_market(market: Market, study: Study, regions: set[str | None]) -> None:
-    for name in sorted({"house_price", "short_rate"} - market.provides):
+def _check_market(market: FittedEconomy, study: Study, regions: set[str | None]) -> None:
+    missing = sorted({"house_price", "short_rate"} - market.provides)
+    if missing:
+        name = missing[0]
         raise RevmortError(f"it provides no '{name}', which every price needs. Add that series to the generator.")
     if market.max_paths is not None and study.paths != market.max_paths:
         if study.paths > market.max_paths:
@@ -226,7 +231,7 @@ def _check_market(market: Market, study: Study, regions: set[str | None]) -> Non
         warn("It has no regional indices, so the aggregate index is used.")
 
 
-def check_needs(contract: Contract, market: Market, economy: str) -> None:
+def check_needs(contract: Contract, market: FittedEconomy, economy: str) -> None:
     needs = contract.needs() - market.provides
     for name in sorted(needs - {"yield_curve"}):
         if hasattr(contract, name):

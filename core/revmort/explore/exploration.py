@@ -15,8 +15,8 @@ from revmort.explore.controls import Control, Group, as_toml, groups_of
 from revmort.study import places, study_file
 from revmort.study.definition import Study, StudyLike, as_study
 from revmort.support.errors import OptionError, RevmortError, collecting, in_file
+from revmort.support.file_access import NO_FILES, forbid_file_access
 from revmort.support.options import with_terms
-from revmort.support.sealing import NO_FILES, sealed
 
 #: The most paths that the page starts with, unless it is told a number.
 PATHS = 512
@@ -62,7 +62,7 @@ class Exploration:
     def _value(self, changes: dict[str, Any]) -> Results:
         with collecting() as messages:
             _refuse_files(self.start.study, changes)
-            with sealed():
+            with forbid_file_access():
                 study = self.start.study.set(changes)
             results = as_results(value_study(study, earlier=self.results))
         # A range over fewer models than before would pass for an effect of the change.
@@ -85,7 +85,7 @@ class Exploration:
 
 
 def _refuse_files(study: Study, changes: Mapping[str, Any]) -> None:
-    """A plugin may open a file that plain text names, which `sealed` would not see."""
+    """A plugin may open a file that plain text names, which `forbid_file_access` would not see."""
     known = set(places.texts(study.to_dict()))
     folders = (study.folder or Path.cwd(), Path.cwd())
     for key, value in changes.items():

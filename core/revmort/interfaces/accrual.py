@@ -1,4 +1,4 @@
-"""The book forms of a debt that accrues at a market rate, and of lapses that depend on the path."""
+"""The book form of lapses that depend on the path; and the types of `book_accrual`, which older plugins import."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence

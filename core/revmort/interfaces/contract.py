@@ -134,9 +134,8 @@ class Contract(Model):
     """A product. Only `cashflows` is required; the engine calls `size`, then `price`, then `cashflows`."""
 
     kind: ClassVar[str] = "contract"
-    #: A subclass that replaces a method sets this to True if the book forms that it inherits still hold.
+    #: See `Tags`.
     book_form: ClassVar[bool] = False
-    #: Options that its book form reads loan by loan, from columns of `loans`, when the tape gives them.
     book_options: ClassVar[frozenset[str]] = frozenset()
 
     @abstractmethod
@@ -181,7 +180,9 @@ class Contract(Model):
         if not terms:
             return self
         names = [name for name in ("rate", "margin") if hasattr(self, name)]
-        for name in terms.keys() - set(names):
+        unknown = sorted(terms.keys() - set(names))
+        if unknown:
+            name = unknown[0]
             raise RevmortError(
                 f"the tape gives a {name} for some loans, and '{self.name}' has no such option. "
                 "Empty those cells, or name another `product` for those loans."
@@ -206,9 +207,5 @@ class Contract(Model):
         return None
 
     def book_accrual(self, case: Case) -> Accrual | None:
-        """The same legs for one sized loan in force, as accounts that the engine rolls up on each path; or None.
-
-        It serves debts that the other book forms cannot describe. `case` has the names of the causes of exit, but not
-        their chances, mortality or the single house.
-        """
+        """Kept for plugins of earlier releases, and never called. A `StepContract` is compiled instead."""
         return None

@@ -14,7 +14,8 @@ def why_not_inherited(model: type, hook: str) -> str | None:
         own = vars(cls)
         if own.get("book_form", True) is False:
             return f"'{name}' declares book_form = False"
-        if hook in own:
+        # The forms of a step contract are derived from its terms.
+        if hook in own or ("terms_of" in own and hasattr(cls, "rolled_forward")):
             return None
         # A class that writes another form vouches for that one alone.
         if "book_form" in own and not _FORMS & own.keys():
@@ -28,8 +29,16 @@ def why_not_inherited(model: type, hook: str) -> str | None:
     return None
 
 
+def written_later(model: type, name: str, than: str) -> bool:
+    """Whether a class replaced the member `name` after the last class that wrote the member `than`."""
+    first = next(vars(cls) for cls in model.__mro__ if name in vars(cls) or than in vars(cls))
+    return than not in first
+
+
 def _changes_cashflows(name: str, member: object, owner: type, model: type) -> bool:
     if name.startswith("__") or name in _REPORTING | _FORMS:
+        return False
+    if name in ("step", "settle") and isinstance(member, staticmethod) and hasattr(model, "rolled_forward"):
         return False
     if not (inspect.isfunction(member) or isinstance(member, property | staticmethod | classmethod)):
         return False

@@ -16,7 +16,7 @@ class Measure(Model):
     """Turns values by path, or cash flows by path and date, into named figures, for a loan and for a book."""
 
     kind: ClassVar[str] = "measure"
-    #: Whether it reads cash flows by date, which are kept only when a measure asks for them.
+    #: See `Tags`.
     needs_dates: ClassVar[bool] = False
 
     def settle(self, outcome: Outcome) -> Any:

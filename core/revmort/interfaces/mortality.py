@@ -63,11 +63,9 @@ class MortalityModel(Model):
     """Projects death rates. The framework applies the options below around any model."""
 
     kind: ClassVar[str] = "mortality"
-    #: Whether it needs deaths and exposures, or can work from rates alone.
+    #: See `Tags`.
     needs_counts: ClassVar[bool] = False
-    #: Whether `fit` reads the other sex or a reference: `population.of(sex)`, `population.reference(name)`.
     needs_others: ClassVar[bool] = False
-    #: Whether it keeps passing shocks out of its trend, so that pandemic years in its data need no warning.
     allows_for_shocks: ClassVar[bool] = False
 
     data: MortalityData | None = data_option(read_mortality, None, "Its own data, with the keys of [data.mortality].")

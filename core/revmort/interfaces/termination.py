@@ -26,9 +26,8 @@ class TerminationModel(Model):
     """Says why loans end. Write `decrements`, and other hooks if needed; couples and the grid are handled here."""
 
     kind: ClassVar[str] = "termination"
-    #: Set it to True for `path_lapses` to be called. Without `book_lapses`, a book is then valued loan by loan.
+    #: See `Tags`. A model that reads paths, and has no `book_lapses`, values a book loan by loan.
     reads_paths: ClassVar[bool] = False
-    #: Set it to True for `bereaved` to be called.
     dependent_lives: ClassVar[bool] = False
 
     @abstractmethod

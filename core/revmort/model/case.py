@@ -72,10 +72,6 @@ class Case:
         """
         return self.grid.at_exit(series, self.delay)
 
-    def _around_exit(self, series: Array) -> tuple[Array, Array]:
-        later = series[..., self.delay :]
-        return self.at_start(later), self.at_end(later)
-
     @cached_property
     def house(self) -> Array:
         """The value of this house on each path, its own risk included."""
@@ -105,12 +101,7 @@ class Case:
 
     @cached_property
     def _variance_in_step(self) -> Array | None:
-        """Of the log house at a date inside a step, given its value at both ends: that of a Brownian bridge."""
-        part = self.grid.exit_at
-        if part in (0, 1) or len(self._drawn) == 1:
-            return None
-        before, after = self._around_exit(self._drawn)
-        return part * (1 - part) * np.log(after / before).var(axis=0, ddof=1, keepdims=True)
+        return variance_in_step(self._drawn, self.grid, self.delay)
 
     @cached_property
     def _deviation(self) -> Array | None:
@@ -142,10 +133,7 @@ class Case:
         proceeds = self.proceeds(sale_cost)
         if self._deviation is None:
             return (debt > proceeds).astype(float)
-        from scipy.special import ndtr
-
-        with np.errstate(divide="ignore"):
-            return ndtr(np.log(debt / proceeds) / self._deviation + self._deviation / 2)
+        return chance_below(proceeds, debt, self._deviation)
 
     @cached_property
     def in_force_weight(self) -> Array:
@@ -156,6 +144,23 @@ class Case:
     def exit_weight(self) -> Array:
         """Multiplies a leg paid on exit to give its present value."""
         return read_only(self.exit_probability * self.at_exit(self.scenarios.discount))
+
+
+def variance_in_step(house: Array, grid: Grid, delay: int) -> Array | None:
+    """Of the log house at a date inside a step, given its value at both ends: that of a Brownian bridge."""
+    part = grid.exit_at
+    if part in (0, 1) or len(house) == 1:
+        return None
+    ends = house[:, delay : delay + grid.steps + 1]
+    return part * (1 - part) * np.log(ends[:, 1:] / ends[:, :-1]).var(axis=0, ddof=1, keepdims=True)
+
+
+def chance_below(forward: Array, strike: Array, deviation: Array) -> Array:
+    """P(H < strike) for a lognormal H with this mean and standard deviation of its log."""
+    from scipy.special import ndtr
+
+    with np.errstate(divide="ignore"):
+        return ndtr(np.log(strike / forward) / deviation + deviation / 2)
 
 
 def black_put(forward: Array, strike: Array, deviation: Array) -> Array:

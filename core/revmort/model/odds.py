@@ -3,15 +3,10 @@
 Risk-neutral paths are weighted to give prices. A quantile or a probability taken from them forecasts nothing.
 """
 
-import re
+from revmort.model.figure import Figure
 
 REAL = "real odds"
 NOT_REAL = "not real odds"
-
-_OF_ODDS = re.compile(
-    r"c?var(_[\d.e-]+)?|cvar_contribution|capital|solvency|crossover|.*chance_of_loss|.*expected_loss.*"
-    r"|.*late_payment_chance"
-)
 
 
 def odds_of(*bases: str) -> str:
@@ -19,11 +14,6 @@ def odds_of(*bases: str) -> str:
     return NOT_REAL if "risk-neutral" in bases else REAL
 
 
-def needs_odds(figure: str) -> bool:
-    """Whether a figure is a tail or a probability, and not a price."""
-    return _OF_ODDS.fullmatch(figure) is not None
-
-
-def misleads(figure: str, odds: str) -> bool:
+def misleads(figure: Figure, odds: str) -> bool:
     """Whether a figure must be marked wherever it is shown."""
-    return odds == NOT_REAL and needs_odds(figure)
+    return odds == NOT_REAL and figure.needs_odds

@@ -50,6 +50,10 @@ class Roles:
             raise PluginError(f"{who}: `passed_on` names '{unknown[0]}', which is not a leg. Correct or remove it.")
         return cls(by_leg, dict(net), frozenset(passed_on))
 
+    def __or__(self, other: "Roles") -> "Roles":
+        """Those of both together, for loans whose legs differ."""
+        return Roles(self.by_leg | other.by_leg, self.net | other.net, self.passed_on | other.passed_on)
+
     @property
     def running_costs(self) -> list[str]:
         """The expenses that the provider bears, and that a stress of expenses therefore moves."""

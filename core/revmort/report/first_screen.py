@@ -97,7 +97,8 @@ def _facts(results: Findings, headline: Headline) -> dict[str, str]:
         facts["profit (EPV)"] = number(lead["epv"])
     if "var" in lead.estimates and odds_of(lead.basis) == REAL:
         facts[f"VaR {results.study.levels[0] * 100:g}%"] = number(lead["var"])
-    return facts | {heading(name): number(lead[name], name) for name in lead.estimates if name.endswith(".met")}
+    figures = [results.figure(name, lead.labels["contract"]) for name in lead.estimates]
+    return facts | {heading(one): number(lead[one.name], one) for one in figures if one.unit == "yes or no"}
 
 
 def _ranges(headline: Headline, levels: list[float]) -> list[Bar]:

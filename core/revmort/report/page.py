@@ -76,7 +76,7 @@ def report_html(results: Findings, fits: Fits, scores: pd.DataFrame, notes: Sequ
         notes=results.study.notes,
         sections=[section for section in sections if section.charts or section.tables],
         warnings=warnings,
-        glossary=words.GLOSSARY,
+        glossary=words.glossary(results),
         assumptions=assumptions(results.study, record["study"], book=results.tape is not None),
         record=record,
     )

@@ -33,8 +33,8 @@ def _name(results: Findings, valuation: Valuation) -> str:
     return " / ".join(short(valuation.labels[kind], 24) for kind in varying(results))
 
 
-def _marked(text: str, figure: str, *odds: str, gap: str = " ") -> str:
-    return f"{text}{gap}({NOT_REAL})" if any(misleads(figure, one) for one in odds) else text
+def _marked(results: Findings, text: str, figure: str, *odds: str, gap: str = " ") -> str:
+    return f"{text}{gap}({NOT_REAL})" if any(misleads(results.figure(figure), one) for one in odds) else text
 
 
 def _paths(valuation: Valuation) -> str:
@@ -98,8 +98,8 @@ def comparison(results: Findings, figure: str = "nneg") -> Figure:
             color=colours,
             error_kw={"lw": 1},
         )
-        ax.set_yticks(range(len(own)), [_marked(_name(results, v), figure, odds_of(v.basis)) for v in own])
-        ax.set_title(f"{heading(figure)} of {short(contract)}: {family}")
+        ax.set_yticks(range(len(own)), [_marked(results, _name(results, v), figure, odds_of(v.basis)) for v in own])
+        ax.set_title(f"{heading(results.figure(figure))} of {short(contract)}: {family}")
         ax.grid(axis="y", visible=False)
         (percents if figure in ("premium", "crossover") else amounts)(ax.xaxis)
     return chart
@@ -118,7 +118,7 @@ def model_risk(results: Findings) -> Figure:
                 ax.barh(range(len(rows)), rows[part], 0.7, left=left, color=colour, label=part)
                 left += rows[part].to_numpy(float)
         names = [
-            _marked(f"{short(row['contract'], 24)}: {heading(row['figure'])}", row["figure"], row["odds"])
+            _marked(results, f"{short(row['contract'], 24)}: {heading(row['figure'])}", row["figure"], row["odds"])
             for row in rows.to_dict("records")
         ]
         ax.set_yticks(range(len(rows)), names)
@@ -172,11 +172,11 @@ def sensitivities(results: Findings, figure: str = "nneg") -> Figure:
                 markersize=4,
                 color=COLOURS[shown.index(valuation)],
                 linestyle="-" if numeric else "",
-                label=_marked(_name(results, valuation), figure, odds_of(valuation.basis), *swept_odds),
+                label=_marked(results, _name(results, valuation), figure, odds_of(valuation.basis), *swept_odds),
             )
         if not numeric:
             ax.set_xticks(range(len(settings)), [short(s, 16) for s in settings], rotation=45, ha="right")
-        ax.set(title=f"{short(key, 48)}\n{family}", ylabel=heading(figure))
+        ax.set(title=f"{short(key, 48)}\n{family}", ylabel=heading(results.figure(figure)))
         (percents if figure in ("premium", "crossover") else amounts)(ax.yaxis)
     legend(chart, *axes)
     return chart
@@ -197,7 +197,7 @@ def crossover(results: Findings, valuations: Sequence[Valuation] | None = None) 
         if len(crossed):
             ax.axvline(years[crossed[0]], color="#555555", linestyle=":")
         chance = f"ends under water: {valuation['crossover']:.1%}"
-        chance = _marked(chance, "crossover", odds_of(valuation.basis), gap="\n")
+        chance = _marked(results, chance, "crossover", odds_of(valuation.basis), gap="\n")
         ax.text(0.03, 0.95, chance, transform=ax.transAxes, va="top")
         ax.set(title=_title(results, valuation), xlabel="years")
         tops[ax] = 1.6 * max(paths["house", 0.5].max(), paths["balance", 0.5].max())
@@ -230,7 +230,7 @@ def losses(results: Findings, valuations: Sequence[Valuation] | None = None) -> 
         if results.study.risk == "pool" or results.tape is not None:
             for name, style in (("var", "--"), ("cvar", ":")):
                 ax.axvline(valuation[name], color=COLOURS[1], linestyle=style, label=heading(name))
-        title = _marked(_title(results, valuation), "var", odds_of(valuation.basis))
+        title = _marked(results, _title(results, valuation), "var", odds_of(valuation.basis))
         ax.set(title=title, xlabel="loss (negative is profit)", ylabel="share of paths")
         ax.locator_params(axis="x", nbins=4)
         ax.minorticks_off()

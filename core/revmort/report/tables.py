@@ -1,7 +1,6 @@
 """Results as tables of text, for the terminal and the page alike."""
 
 import itertools
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +11,7 @@ import pandas as pd
 from revmort.analysis.comparison import FACTORS, MARKET, family_of
 from revmort.analysis.results import Findings
 from revmort.engine.valuation import HEADLINES
+from revmort.model.figure import Figure, figure_named, label_and_name
 from revmort.model.odds import misleads, odds_of
 from revmort.report.once import once
 from revmort.support.entries import GRID_KINDS
@@ -28,11 +28,7 @@ NAMES = {
     "mae": "MAE",
     "rmse": "RMSE",
 }
-_RATES = ("premium", "deferment_rate")
-_SHARES = ("crossover", "solvency", "coverage", "factor", "in_force", "ltv")
-#: A plugin's figures with these endings are shown as percentages.
-_RATE_ENDINGS = ("_rate", "spread", "approximation_error")
-_SHARE_ENDINGS = ("_share", "chance_of_loss", "_chance")
+_PERCENTAGES = {"rate": ".3%", "share": ".1%"}
 _APPROXIMATION_NOTE = (
     "Approximation errors are shares of the figure named, or else of the NNEG, measured against exact values on a "
     "sample of loans. One loan's NNEG may be further off."
@@ -59,47 +55,52 @@ def explained(shown: Shown) -> Shown:
     return attrs.evolve(shown, note=f"{shown.note} {_MARK_NOTE}".strip())
 
 
-def _marked(text: str, figure: str, odds: str) -> str:
+def _marked(text: str, figure: Figure, odds: str) -> str:
     return text + _MARK if text and misleads(figure, odds) else text
 
 
-def heading(name: str) -> str:
-    return ": ".join(
-        " ".join(NAMES.get(word, word) for word in part.split("_")) for part in name.split(".", _dots(name))
-    )
+def _record(figure: Figure | str) -> Figure:
+    return figure if isinstance(figure, Figure) else figure_named(figure)
 
 
-def _dots(name: str) -> int:
-    """1 if the name starts with a label, as `notes.senior_value` does and `var_0.995` does not."""
-    return int(re.match(r"[^.]*\.\D", name) is not None)
+def heading(figure: Figure | str, with_label: bool = True) -> str:
+    """`with_label` puts first the label of the measure or the product that it belongs to."""
+    figure = _record(figure)
+    label, name = label_and_name(figure.name)
+    own = figure.label or _in_words(name)
+    return f"{_in_words(label)}: {own}" if label and with_label else own
 
 
-def number(value: Any, name: str = "", scale: float | None = None, signed: bool = False) -> str:
+def _in_words(name: str) -> str:
+    return " ".join(NAMES.get(word, word) for word in name.split("_"))
+
+
+def number(value: Any, figure: Figure | str = "", scale: float | None = None, signed: bool = False) -> str:
     """`scale` is the size of the largest figure in the column, which sets the decimals."""
     if value is None or pd.isna(value):
         return ""
-    sign = "+" if signed else ""
-    name = name.split(".", _dots(name))[-1]
-    if name == "met" and value in (0, 1) and not signed:
+    sign, unit = "+" if signed else "", _record(figure).unit
+    if unit == "yes or no" and value in (0, 1) and not signed:
         return "yes" if value else "no"
-    if name == "met" and value in (-1, 0, 1) and signed:
+    if unit == "yes or no" and value in (-1, 0, 1) and signed:
         return {-1: "no longer met", 0: "none", 1: "now met"}[int(value)]
-    if name in _RATES or name.endswith(_RATE_ENDINGS):
-        return f"{value:{sign}z.3%}"
-    if name in _SHARES or name.endswith(_SHARE_ENDINGS):
-        return f"{value:{sign}z.1%}"
+    if unit in _PERCENTAGES:
+        return f"{value:{sign}z{_PERCENTAGES[unit]}}"
     scale = abs(value) if scale is None else scale
     decimals = 0 if scale >= 1000 or (float(value).is_integer() and scale == abs(value)) else 2 if scale >= 10 else 4
     return f"{value:{sign}z,.{decimals}f}"
 
 
-def with_error(table: pd.DataFrame, name: str, suffix: str = "") -> list[str]:
+def with_error(results: Findings, table: pd.DataFrame, name: str, suffix: str = "") -> list[str]:
     values, errors = (table[f"{name}{suffix}{end}"].astype(float) for end in ("", "_se"))
     scale = float(np.nanmax([0, *table.get(name, values).astype(float).abs()]))
     texts = []
-    for value, error, odds in zip(values, errors, table["change_odds" if suffix else "odds"], strict=True):
-        text = _marked(number(value, name, scale, signed=bool(suffix)), name, odds)
-        shown = number(error, name, scale)
+    figures = {contract: results.figure(name, contract) for contract in set(table["contract"])}
+    rows = zip(values, errors, table["change_odds" if suffix else "odds"], table["contract"], strict=True)
+    for value, error, odds, contract in rows:
+        figure = figures[contract]
+        text = _marked(number(value, figure, scale, signed=bool(suffix)), figure, odds)
+        shown = number(error, figure, scale)
         texts.append(text + (f" ± {shown}" if error and shown.strip("0.%") else ""))
     return texts
 
@@ -113,8 +114,14 @@ def varying(results: Findings) -> list[str]:
     ] or ["contract"]
 
 
-def _figures(table: pd.DataFrame, labels: Sequence[str], names: Sequence[str], suffix: str = "") -> pd.DataFrame:
-    columns = {heading(name): with_error(table, name, suffix) for name in names if table[name + suffix].notna().any()}
+def figure_frame(
+    results: Findings, table: pd.DataFrame, labels: Sequence[str], names: Sequence[str], suffix: str = ""
+) -> pd.DataFrame:
+    """Columns of labels, and then those of these figures that any row has."""
+    contracts = set(table["contract"])
+    only = contracts.pop() if len(contracts) == 1 else None
+    given = [name for name in names if table[name + suffix].notna().any()]
+    columns = {heading(results.figure(name, only)): with_error(results, table, name, suffix) for name in given}
     return pd.concat([table[list(labels)].astype(str).reset_index(drop=True), pd.DataFrame(columns)], axis=1)
 
 
@@ -123,19 +130,20 @@ def main_tables(results: Findings) -> list[Shown]:
     table = table.sort_values("basis", key=lambda bases: bases.map(family_of) != MARKET, kind="stable")
     book = results.tape is not None
     prices = ["value", "nneg", "premium", "epv"] if book else ["payment", "nneg", "premium", "epv"]
-    levels = [f"{name}_{level:g}" for level in study.levels[1:] for name in ("var", "cvar")]
-    risks = [name for name in ("var", "cvar", *levels, *["capital"] * book, "crossover") if name in table]
+    risks = ["var", "cvar", *(f"{name}_{level:g}" for level in study.levels[1:] for name in ("var", "cvar"))]
+    risks += ["capital", "crossover"] if book else ["crossover"]
+    risks = [name for name in risks if name in table]
     whose = "the book" if book else "one loan" if study.risk == "loan" else "a large pool, per loan"
     shown = [
         Shown(
             "Prices",
-            _figures(table, [*labels, "basis"], prices),
+            figure_frame(results, table, [*labels, "basis"], prices),
             len(labels) + 1,
             "± is one standard error of the simulation.",
         ),
         Shown(
             f"Risk at {study.levels[0] * 100:g}%, for {whose}",
-            _figures(table, labels, risks),
+            figure_frame(results, table, labels, risks),
             len(labels),
             "VaR and CVaR are losses: a negative one is a profit.",
         ),
@@ -146,7 +154,7 @@ def main_tables(results: Findings) -> list[Shown]:
         others = [n for n in own if f"{n}_se" in own and n not in (*HEADLINES, *prices, *risks, *measured)]
         if others:
             note = _APPROXIMATION_NOTE if "approximation_error" in others else ""
-            shown.append(Shown(f"More on {contract}", _figures(own, labels, others), len(labels), note))
+            shown.append(Shown(f"More on {contract}", figure_frame(results, own, labels, others), len(labels), note))
     return list(map(explained, shown))
 
 
@@ -161,7 +169,7 @@ def difference_table(results: Findings) -> list[Shown]:
         return []
     base = results.baseline.labels
     named = " / ".join(base[kind] for kind in labels if kind != "contract" or "contract" in results.study.baseline)
-    frame = _figures(table, labels, ["nneg", "premium", "epv", "cvar"], "_change")
+    frame = figure_frame(results, table, labels, ["nneg", "premium", "epv", "cvar"], "_change")
     note = "The errors are paired: both sides run on the same random numbers."
     families = {v.labels["economy"]: family_of(v.basis) for v in results}
     crossed = [families[economy] != families[base["economy"]] for economy in table["economy"]]
@@ -177,7 +185,9 @@ def model_risk_table(results: Findings) -> list[Shown]:
     if table.empty:
         return []
     table = table.sort_values("basis", kind="stable", ignore_index=True)
-    figures = [_marked(heading(row.figure), row.figure, row.odds) for row in table.itertuples()]
+    figures = [
+        _marked(heading(name), results.figure(name), odds) for name, odds in table[["figure", "odds"]].to_numpy()
+    ]
     frame = pd.DataFrame({"basis": table["basis"], "contract": table["contract"], "figure": figures})
     for end in ("low", "high"):
         frame[end] = [
@@ -261,7 +271,7 @@ def book_tables(results: Findings, by: Sequence[str]) -> list[Shown]:
         for one in simple(title, own[["group", "loans", *own.columns[1:-1]]].head(200)):
             for name in own.columns[1:-1]:
                 if heading(name) in one.frame:
-                    one.frame[heading(name)] = [_marked(text, name, odds) for text in one.frame[heading(name)]]
+                    one.frame[heading(name)] = [_marked(text, _record(name), odds) for text in one.frame[heading(name)]]
             shown.append(explained(one))
     if results.skipped is not None:
         shown += simple("Rows left out", results.skipped.head(200).astype(str))

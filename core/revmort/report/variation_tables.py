@@ -5,7 +5,7 @@ import pandas as pd
 
 from revmort.analysis.comparison import FACTORS
 from revmort.analysis.results import Findings
-from revmort.report.tables import Shown, _figures, explained, heading, varying, with_error
+from revmort.report.tables import Shown, explained, figure_frame, heading, varying, with_error
 
 _HELD = "Contracts keep the terms that were set before the shock."
 _PAIRED = "The errors of changes are paired."
@@ -22,14 +22,14 @@ def variation_tables(results: Findings, baseline_only: bool) -> list[Shown]:
             continue
         scope, rows, kinds = _chosen(results, table, baseline_only)
         labels = [*names, *kinds]
-        frame = _figures(rows, labels, [])
+        frame = figure_frame(results, rows, labels, [])
         for name in ["value", "nneg"] if results.tape is not None else ["nneg"]:
-            frame[heading(name)] = with_error(rows, name)
-            frame[f"{heading(name)} change"] = with_error(rows, name, "_change")
-        frame = pd.concat([frame, _figures(rows, [], figures)], axis=1)
+            frame[heading(name)] = with_error(results, rows, name)
+            frame[f"{heading(name)} change"] = with_error(results, rows, name, "_change")
+        frame = pd.concat([frame, figure_frame(results, rows, [], figures)], axis=1)
         shown.append(Shown(title + scope, frame, len(labels), note))
         for label in results.study.measure:
-            frame = _measure_frame(rows, labels, label)
+            frame = _measure_frame(results, rows, labels, label)
             shown += [Shown(f"{title} of {label}{scope}", frame, len(labels) + 1, _PAIRED)] if len(frame) else []
     return list(map(explained, shown))
 
@@ -57,13 +57,13 @@ def _sweeps_another_model(table: pd.DataFrame, results: Findings) -> bool:
     return any(str(column).startswith(tuple(others)) for column in table.columns)
 
 
-def _measure_frame(rows: pd.DataFrame, labels: list[str], measure: str) -> pd.DataFrame:
+def _measure_frame(results: Findings, rows: pd.DataFrame, labels: list[str], measure: str) -> pd.DataFrame:
     """A line for each of a measure's figures in each variation."""
     parts = [
-        _figures(rows, labels, []).assign(
-            figure=heading(name.removeprefix(f"{measure}.")),
-            result=with_error(rows, name),
-            change=with_error(rows, name, "_change"),
+        figure_frame(results, rows, labels, []).assign(
+            figure=heading(results.figure(name), with_label=False),
+            result=with_error(results, rows, name),
+            change=with_error(results, rows, name, "_change"),
         )
         for name in map(str, rows)
         if name.startswith(f"{measure}.") and f"{name}_change_se" in rows

@@ -3,29 +3,25 @@
 from revmort.analysis.comparison import FACTORS
 from revmort.analysis.results import Findings
 from revmort.engine.valuation import Valuation
+from revmort.model.figure import USUAL
 from revmort.report.headline import CHOICES, Headline, headlines
 from revmort.report.once import once
-from revmort.report.tables import number, varying
+from revmort.report.tables import heading, number, varying
 
 GLOSSARY = {
-    "payment": "What the borrower gets: the lump sum, or the first year's income.",
-    "NNEG": (
-        "Today's value of the no-negative-equity guarantee: "
-        "what the lender expects to lose because the debt can outgrow the house."
-    ),
-    "premium": (
-        "The yearly charge on the balance. A fair one is worth exactly the NNEG. "
-        "A break-even one leaves the lender as well off as a loan with no guarantee and no premium."
-    ),
-    "EPV": "The provider's expected profit in today's money, after the cost of funding.",
-    "VaR, CVaR": "The loss that only the worst scenarios exceed, and the average loss in those scenarios.",
-    "crossover": "The chance that the debt exceeds the sale proceeds when the loan ends.",
+    **{heading(figure): figure.meaning for figure in USUAL},
     "basis": (
         "Risk-neutral figures are market prices, but their tails are not real odds. Real-world figures are forecasts "
         "discounted at the short rate, and not market prices. With a deflator they are both."
     ),
 }
 APART = "A market price and a forecast answer different questions, so the gap between them is not model risk."
+
+
+def glossary(results: Findings) -> dict[str, str]:
+    """The usual terms, and every other figure of these results whose meaning has been declared."""
+    figures = [results.figure(name, v.labels["contract"]) for v in results for name in v.estimates]
+    return GLOSSARY | {heading(figure): figure.meaning for figure in figures if figure.meaning}
 
 
 def subject(results: Findings) -> str:

@@ -108,7 +108,9 @@ def init(path: str | os.PathLike[str] = "study.toml", *, template: str = "starte
     sources = {path: TEMPLATES[template].study}
     if TEMPLATES[template].has_tape:
         sources[tape_beside(path)] = "starter-tape.csv"
-    for target in filter(os.path.lexists, sources):
+    taken = list(filter(os.path.lexists, sources))
+    if taken:
+        target = taken[0]
         raise RevmortError(f"{target}: it already exists. Name another file, or remove it first.")
     with staged(path.parent) as stage:
         for target, source in sources.items():

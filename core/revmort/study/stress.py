@@ -1,13 +1,16 @@
 """A [stress.LABEL] table."""
 
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
+import numpy as np
 
+from revmort.model.scenarios import Scenarios, house_indices, read_only
 from revmort.support.errors import OptionError, under_key
-from revmort.support.options import option, rate_option
+from revmort.support.options import continuous, option, rate_option
 from revmort.support.structure import structure
 
 #: The tables whose keys a stress may set. Any other key would change the paths, or the loan itself.
@@ -83,3 +86,42 @@ class Stress:
         hash=False,
         metadata={"help": 'New values by dotted key, such as `{ "economy.*.volatility" = 0.14 }`.'},
     )
+
+
+@attrs.frozen(kw_only=True)
+class Shocks:
+    """What the engine itself applies of all the stresses in force, together. Rates are continuous."""
+
+    growth: float = 0.0
+    deferment: float = 0.0
+    volatility: float = 0.0
+    prepayment: float = 1.0
+    expense: float = 1.0
+
+    @classmethod
+    def of(cls, given: Iterable[Stress], compounding: str) -> "Shocks":
+        stresses = [continuous(stress, compounding) for stress in given]
+        return cls(
+            growth=math.fsum(stress.house_growth_shift for stress in stresses),
+            deferment=math.fsum(stress.deferment_shift for stress in stresses),
+            volatility=math.fsum(stress.volatility_shift for stress in stresses),
+            prepayment=math.prod((stress.prepayment_factor for stress in stresses), start=1.0),
+            expense=math.prod((stress.expense_factor for stress in stresses), start=1.0),
+        )
+
+    @property
+    def on_scenarios(self) -> tuple[float, float, float]:
+        return self.growth, self.deferment, self.volatility
+
+    def drifted(self, scenarios: Scenarios, basis: str) -> Scenarios:
+        """The scenarios with the shifts in growth and in the deferment rate."""
+        if not (self.growth or self.deferment):
+            return scenarios
+        times = scenarios.grid.times
+        # No arbitrage: a higher rent lowers the forward price. A real-world forecast does not depend on it.
+        drift = self.growth - (0.0 if basis == "real-world" else self.deferment)
+        moved = {name: scenarios[name] * np.exp(drift * times) for name in house_indices(scenarios)}
+        if "rental_yield" in scenarios:
+            moved["rental_yield"] = scenarios["rental_yield"] + self.deferment
+        series = {name: read_only(values) for name, values in (scenarios.series | moved).items()}
+        return attrs.evolve(scenarios, series=series, wear=scenarios.wear * np.exp(self.growth * times))

@@ -1,1 +1,1 @@
-"""What every room uses: errors, options, hashing, storage, progress and the registry of plugins."""
+"""What every layer uses: errors, options, hashing, storage, progress and the registry of plugins."""

@@ -29,7 +29,27 @@ def _kernel_sources(package: str) -> str:
     return hashlib.sha256(b"".join(text for text in sources if any(mark in text for mark in _MARKS))).hexdigest()
 
 
-class _QuickCache(FunctionCache):
+class _Cache(FunctionCache):
+    """A file that cannot be loaded is a miss, and one that cannot be saved is done without."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return self._load(sig, target_context)
+        except Exception:
+            # Saving reads the index first, so a bad one must go.
+            with contextlib.suppress(Exception):
+                self.flush()
+            return None
+
+    def _load(self, sig: Any, target_context: Any) -> Any:
+        return super().load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(sig, data)
+
+
+class _QuickCache(_Cache):
     """Loads machine code without first setting up the compiler, which takes longer than valuing a small book.
 
     The kernels need only Numba's memory runtime. If one must be compiled after all, the compiler sets itself up.
@@ -39,10 +59,9 @@ class _QuickCache(FunctionCache):
         super().__init__(function)
         self._cache_file._source_stamp = _kernel_sources(function.__module__.partition(".")[0])
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def _load(self, sig: Any, target_context: Any) -> Any:
         rtsys.initialize(target_context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(sig, target_context)
+        return self._load_overload(sig, target_context)
 
     def signatures(self, target_context: Any) -> list[Any]:
         """Those that have been compiled for this processor."""
@@ -55,11 +74,8 @@ def compiled(function: Callable[..., Any], **options: Any) -> Any:
     kernel = numba.njit(**_OPTIONS, **options)(function)
     if kernel is function:  # NUMBA_DISABLE_JIT is set.
         return kernel
-    with contextlib.suppress(RuntimeError):
-        if numba.version_info.short <= _LAST_TRIED:
-            kernel._cache = _QuickCache(function)
-        else:
-            kernel.enable_caching()
+    with contextlib.suppress(RuntimeError, OSError):
+        kernel._cache = (_QuickCache if numba.version_info.short <= _LAST_TRIED else _Cache)(function)
     return kernel
 
 

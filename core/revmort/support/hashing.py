@@ -25,7 +25,7 @@ def _feed(digest: Any, value: Any) -> None:
         digest.update(np.ascontiguousarray(value).tobytes())
     elif attrs.has(type(value)):
         cls = type(value)
-        # Cached fits are keyed by the name that a type has in format 1, which has no room in it.
+        # Cached fits are keyed by the name that a type has in format 1, which has no layer in it.
         module = cls.__module__.replace("revmort.model.", "revmort.")
         digest.update(f"{module}.{cls.__qualname__}".encode())
         _feed(digest, {f.name: getattr(value, f.name) for f in attrs.fields(cls) if f.name != "attrs"})

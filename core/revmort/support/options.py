@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import attrs
 
 from revmort.support.errors import OptionError, under_key
-from revmort.support.sealing import check_unsealed
+from revmort.support.file_access import check_file_access
 from revmort.support.structure import hints, structure
 
 T = TypeVar("T")
@@ -88,7 +88,7 @@ def data_option(reader: Callable[..., Any], default: Any = attrs.NOTHING, help: 
 def read_with(reader: Callable[..., Any], value: Any) -> Any:
     if value is None or origin_of(value) is not None:
         return value
-    check_unsealed()
+    check_file_access()
     return reader(**value) if isinstance(value, Mapping) else reader(value)
 
 

@@ -7,7 +7,7 @@ import attrs
 
 from revmort.analysis.portfolio import check_rows, tape_for
 from revmort.engine.grid_run import combinations
-from revmort.engine.stressing import check_stresses
+from revmort.engine.stress.studies import check_stresses
 from revmort.engine.workspace import Workspace
 from revmort.study.definition import Study
 from revmort.support import progress

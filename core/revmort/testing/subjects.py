@@ -11,7 +11,7 @@ from revmort.engine.exits import Exits
 from revmort.engine.grid_run import combinations
 from revmort.engine.legs import Legs
 from revmort.engine.lives import fit_population
-from revmort.engine.markets import Market, fit_plain, market_of
+from revmort.engine.markets import FittedEconomy, fit_plain, market_of
 from revmort.engine.valuation import Valuation
 from revmort.engine.workspace import Workspace
 from revmort.interfaces.fitting import population_for
@@ -59,7 +59,7 @@ class Subject:
         return fit_population(self.model, self.population())
 
     @cached_property
-    def market(self) -> Market:
+    def market(self) -> FittedEconomy:
         return market_of(self.model, fit_plain(self.model, self.history()))
 
     @cached_property

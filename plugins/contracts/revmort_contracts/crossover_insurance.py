@@ -11,6 +11,7 @@ from revmort import (
     Case,
     Cashflows,
     Estimate,
+    Figure,
     Losses,
     OptionError,
     Pricer,
@@ -36,6 +37,11 @@ class CrossoverInsurance(Accruing):
     """
 
     name: ClassVar[str] = "crossover-insurance"
+    declared_figures = (
+        Figure("solvency", "The chance that the insurer makes no loss.", unit="share", kind="chance"),
+        Figure("capital", "What the insurer must hold to be solvent with the target chance.", kind="tail"),
+        Figure("claims", "Today's value of what the insurer pays for loans, less what their houses fetch."),
+    )
     source: ClassVar[str] = "Sun and Sherris (2010), sections 5 and 6"
 
     ltv: float | dict[int, float] = option(0.3, LTV_HELP, at_least=0, at_most=1)

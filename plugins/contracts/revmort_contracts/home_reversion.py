@@ -11,6 +11,7 @@ from revmort import (
     Case,
     Cashflows,
     Estimate,
+    Figure,
     Pricer,
     RevmortError,
     Sample,
@@ -35,6 +36,7 @@ class HomeReversion(OnAHouse):
     """
 
     name: ClassVar[str] = "home-reversion"
+    declared_figures = (Figure("lease_for_life", "Today's value of living rent-free in the share that is sold."),)
     source: ClassVar[str] = "The sale model of the Portuguese study, section 3.1"
 
     share: float = option(0.5, "The share of the house that is sold.", above=0, at_most=1)

@@ -13,6 +13,8 @@ from revmort import (
     Case,
     Cashflows,
     Estimate,
+    Figure,
+    Loans,
     Pricer,
     RevmortError,
     Sample,
@@ -29,7 +31,7 @@ from revmort_contracts.secured import NonRecourse
 
 
 @attrs.frozen
-class Terms:
+class Sizing:
     """What the formula gives for one borrower. `monthly` is the first year's income a month."""
 
     life_expectancy: float
@@ -52,6 +54,12 @@ class Ico(NonRecourse):
     """
 
     name: ClassVar[str] = "ico"
+    declared_figures = (
+        Figure("monthly_income", "The first month's income."),
+        Figure("term", "The years for which the loan pays the income.", unit="years"),
+        Figure("single_premium", "The price of the annuity that pays it after that."),
+        Figure("life_expectancy", "The borrower's expected years of life.", unit="years"),
+    )
     source: ClassVar[str] = "Debon, Montes and Sala (2013), sections 5 and 6"
 
     min_age: float = option(70.0, "The youngest that a borrower may be, unless disabled.", at_least=0)
@@ -71,7 +79,7 @@ class Ico(NonRecourse):
     formula: Literal["printed", "consistent"] = option(
         "printed", "The printed formula counts growth twice in the deferred annuity; the consistent one counts it once."
     )
-    terms: Terms | None = solved_field()
+    terms: Sizing | None = solved_field()
 
     def size(self, pricer: Pricer) -> Self:
         borrower = pricer.borrower
@@ -86,7 +94,7 @@ class Ico(NonRecourse):
         q = pricer.expect(lambda case: to_q(case.period_hazards(0)))
         return with_terms(self, terms=self._terms(np.append(1, np.cumprod(1 - q[:-1])), borrower.house_value))
 
-    def _terms(self, survival: Array, house: float) -> Terms:
+    def _terms(self, survival: Array, house: float) -> Sizing:
         expectancy = float(survival[1:].sum() + 0.5)
         n, i, r = math.ceil(expectancy + 5), math.exp(self.rate), math.exp(self.growth)
 
@@ -114,14 +122,14 @@ class Ico(NonRecourse):
             # The debt at year n, less expenses, then falls short of the house, and there is less interest to insure.
             debt = (monthly * (certain + later) + expenses) * i**n - expenses
             interest_cover = cover_rate * debt / (1 - cover_rate * i**n)
-        return Terms(expectancy, n, monthly, expenses, interest_cover + monthly * later)
+        return Sizing(expectancy, n, monthly, expenses, interest_cover + monthly * later)
 
     def cashflows(self, case: Case) -> Cashflows:
         terms = self.terms
         if terms is None:
             raise RevmortError("the income has not been sized. Value the contract through a study.")
-        dt, lending = case.grid.dt, within(case, terms.years)
-        income = 12 * dt * terms.monthly * Indexation(self.growth).by_step(case)
+        dt, lending = case.grid.dt, within(case.grid, terms.years)
+        income = 12 * dt * terms.monthly * Indexation(self.growth).by_step(Loans.of(case))
         # Monthly payments in arrears, brought to the start of their step.
         timing = np.mean(np.exp(-self.rate * np.arange(1, round(12 * dt) + 1) / 12))
         advance, costs = income * lending * timing, at_outset(case, terms.expenses + terms.single_premium)

@@ -3,11 +3,12 @@
 from typing import ClassVar, Literal, Self
 
 import attrs
+import numpy as np
 
-from revmort import Array, Case, OptionError, Pricer, RevmortError, option, rate_option
+from revmort import Array, Case, Loans, OptionError, Pricer, RevmortError, Tags, option, rate_option
 from revmort_contracts.indexation import PAST_INFLATION_HELP, Indexation
 from revmort_contracts.loan import Loan
-from revmort_contracts.schedules import LTV_HELP, at_outset, ltv_at
+from revmort_contracts.schedules import LTV_HELP, ltv_at
 
 
 @attrs.frozen(kw_only=True)
@@ -21,7 +22,7 @@ class IncomeStream(Loan):
 
     name: ClassVar[str] = "income-stream"
     source: ClassVar[str] = "The Portuguese study, section 3.2.2"
-    book_form: ClassVar[bool] = True
+    tags = Tags(book_form=True, sizes_only_new_loans=True)
 
     ltv: float | dict[int, float] = option(
         0.3, f"The lump sum that the advances are worth. {LTV_HELP}", at_least=0, at_most=1
@@ -57,14 +58,21 @@ class IncomeStream(Loan):
         )
 
     def payment(self, case: Case) -> float:
-        return float(self._income(case)[:, : case.grid.steps_per_year].sum(axis=1).mean())
+        return float(np.mean(self._payment_to(Loans.of(case))))
 
-    def _income(self, case: Case) -> Array:
+    def _payment_to(self, loans: Loans) -> Array | float:
+        first_year = self._income(loans)[:, : loans.grid.steps_per_year].sum(axis=1, keepdims=True)
+        return first_year if loans.many else float(first_year.mean())
+
+    def _income(self, loans: Loans) -> Array:
         if self.income is None:
             raise RevmortError("the income has not been sized. Give `income`, or value the contract through a study.")
-        level = Indexation(self.indexation, self.past_inflation).by_step(case, self.term)
-        return self.income * case.grid.dt * level
+        level = Indexation(self.indexation, self.past_inflation).by_step(loans, self.term)
+        return self.income * loans.grid.dt * level
 
     def advances(self, case: Case) -> Array:
-        initial = self.initial_advance * case.borrower.house_value if case.borrower.balance is None else 0.0
-        return self._income(case) + at_outset(case, initial)
+        return self._advances_to(Loans.of(case))
+
+    def _advances_to(self, loans: Loans) -> Array:
+        initial = self.initial_advance * loans.house_value if loans.balance is None else 0.0
+        return self._income(loans) + initial * np.eye(1, loans.grid.steps)

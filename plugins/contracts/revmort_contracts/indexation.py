@@ -1,12 +1,13 @@
 """Payments that rise on each anniversary of the contract."""
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
 
-from revmort import Array, Case, warn
-from revmort_contracts.schedules import within
+from revmort import Array, Case, Grid, Loans, warn
+from revmort_contracts.schedules import rows_at, within
 
 PAST_INFLATION_HELP = 'With "cpi", for a contract in force: the mean yearly inflation since it began.'
 
@@ -23,7 +24,7 @@ class Indexation:
         elapsed = case.borrower.years_in_force
         years = math.floor(elapsed) + np.arange(case.grid.years + 1)
         if not isinstance(self.rise, str):
-            return np.exp(self.rise * years)[None]
+            return self._at_a_fixed_rise(elapsed, case.grid)
         if elapsed and self.past_inflation is None:
             warn("Prices are taken not to have risen since the contract began. Give `past_inflation`.")
         # A rise is set at the start of the step that holds the anniversary. The time that the simulated index does
@@ -33,12 +34,16 @@ class Indexation:
         uncovered = years - steps * case.grid.dt
         return np.exp((self.past_inflation or 0.0) * uncovered) * case.scenarios["cpi"][:, steps]
 
-    def by_step(self, case: Case, term: float | None = None) -> Array:
+    def _at_a_fixed_rise(self, elapsed: Any, grid: Grid) -> Array:
+        return np.exp(self.rise * (np.floor(elapsed) + np.arange(grid.years + 1)[None]))
+
+    def by_step(self, loans: Loans, term: float | None = None) -> Array:
         """Its mean level over each step, counting nothing once the contract has run for `term` years."""
-        levels, elapsed = self.by_year(case), case.borrower.years_in_force
-        since_anniversary = np.round(elapsed % 1 + case.at_start(case.times[0]), 9)
+        grid, elapsed = loans.grid, loans.years_in_force
+        levels = self.by_year(loans.case) if isinstance(self.rise, str) else self._at_a_fixed_rise(elapsed, grid)
+        since_anniversary = np.round(elapsed % 1 + grid.times[:-1], 9)
         year = since_anniversary.astype(int)
-        paying = within(case, None if term is None else term - elapsed)
-        before_rise = np.minimum(np.round((year + 1 - since_anniversary) / case.grid.dt, 7), paying)
-        next_year = np.minimum(year + 1, case.grid.years)
-        return levels[:, year] * before_rise + levels[:, next_year] * (paying - before_rise)
+        paying = within(grid, None if term is None else term - elapsed)
+        before_rise = np.minimum(np.round((year + 1 - since_anniversary) / grid.dt, 7), paying)
+        next_year = np.minimum(year + 1, grid.years)
+        return rows_at(levels, year) * before_rise + rows_at(levels, next_year) * (paying - before_rise)

@@ -1,14 +1,13 @@
 """The drawdown reverse mortgage."""
 
-import math
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from revmort import Array, Case, OptionError, option, rate_option, warn
+from revmort import Array, Case, Grid, Loans, OptionError, Tags, option, rate_option, warn
 from revmort_contracts.loan import Loan
-from revmort_contracts.schedules import ltv_at
+from revmort_contracts.schedules import given_or, ltv_at, rows_at
 
 
 @attrs.frozen(kw_only=True)
@@ -20,7 +19,7 @@ class LineOfCredit(Loan):
 
     name: ClassVar[str] = "line-of-credit"
     source: ClassVar[str] = "Sun and Sherris (2010), section 2"
-    book_form: ClassVar[bool] = True
+    tags = Tags(book_form=True)
 
     limit: float | dict[int, float] = option(
         0.3, "The facility as a share of the house; or by age, as for `ltv`.", at_least=0, at_most=1
@@ -40,22 +39,30 @@ class LineOfCredit(Loan):
             raise OptionError("drawdowns", "its keys are years since the loan began, from 0.")
 
     def advances(self, case: Case) -> Array:
-        grid, borrower = case.grid, case.borrower
-        # To the nearest step. Python's round() would send half a step up or down by turns.
-        elapsed = math.floor(borrower.years_in_force * grid.steps_per_year + 0.5 + 1e-9)
-        wanted = np.zeros(elapsed + grid.steps)
-        wanted[grid.steps_per_year :: grid.steps_per_year] = self.yearly_drawdown
-        for year, share in self.drawdowns.items():
-            wanted[grid.whole_steps(year, "a drawdown's year") :][:1] += share
-        units = np.exp(self.limit_growth * grid.dt * np.arange(len(wanted)))
-        limit = ltv_at(self.limit, borrower.youngest - borrower.years_in_force)
-        asked = np.cumsum(wanted / units)
-        if asked[-1] > limit + 1e-12 and not self.yearly_drawdown:
-            warn("The drawdowns come to more than the limit, so the last ones are cut.")
-        drawn = np.diff(np.minimum(asked, limit), prepend=0) * units
-        if borrower.balance is not None and elapsed * grid.dt <= borrower.years_in_force + 1e-9:
-            drawn[elapsed] = 0
-        to_come = drawn[None, elapsed:]
-        if to_come.any() and borrower.years_in_force and borrower.original_house_value is None:
+        return self._advances_to(Loans.of(case))
+
+    def _advances_to(self, loans: Loans) -> Array:
+        grid, years = loans.grid, loans.years_in_force
+        # To the nearest step. NumPy's round() would send half a step up or down by turns.
+        elapsed = np.floor(years * grid.steps_per_year + 0.5 + 1e-9).astype(int)
+        limit = ltv_at(self.limit, loans.youngest - years)
+        drawn = self._drawn(grid, np.max(elapsed) + grid.steps, limit)
+        to_come = rows_at(drawn, elapsed + np.arange(grid.steps))
+        if loans.balance is not None:
+            # A draw that fell due by today is in the balance.
+            to_come[:, :1] *= elapsed * grid.dt > years + 1e-9
+        if np.any((to_come > 0) & (years > 0) & np.isnan(loans.original_house_value)):
             warn("Drawdowns are shares of the house's first value, taken here as today's. Give `original_house_value`.")
-        return (borrower.original_house_value or borrower.house_value) * to_come
+        return given_or(loans.original_house_value, loans.house_value) * to_come
+
+    def _drawn(self, grid: Grid, steps: int, limit: Array | float) -> Array:
+        """Shares of the house's first value, by step since the loan began."""
+        since_start = np.arange(steps)[None]
+        wanted = self.yearly_drawdown * ((since_start > 0) & (since_start % grid.steps_per_year == 0))
+        for year, share in self.drawdowns.items():
+            wanted = wanted + share * (since_start == grid.whole_steps(year, "a drawdown's year"))
+        units = np.exp(self.limit_growth * grid.dt * since_start)
+        asked = np.cumsum(wanted / units, axis=1)
+        if np.any((asked[:, -1:] > limit + 1e-12) & (self.yearly_drawdown == 0)):
+            warn("The drawdowns come to more than the limit, so the last ones are cut.")
+        return np.diff(np.minimum(asked, limit), prepend=0) * units

@@ -1,42 +1,53 @@
 """A non-recourse loan, from the lender's side."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import attrs
 import numpy as np
 
 from revmort import (
-    Account,
-    Accrual,
     Array,
     Case,
     Cashflows,
     Estimate,
+    Figure,
     Grid,
+    Layout,
+    Loans,
     OnExit,
     Pricer,
     Sample,
-    Term,
+    StepContract,
+    Tags,
+    Terms,
     option,
     rate_option,
     solved_field,
     warn,
     with_terms,
 )
-from revmort_contracts.growth import Growth
-from revmort_contracts.schedules import at_outset, by_step, with_opening
+from revmort_contracts import loan_step
+from revmort_contracts.schedules import by_step, with_opening
 from revmort_contracts.secured import Accruing
+from revmort_contracts.subclassing import ON_ARRAYS, replaces, with_own_debt, works_on_arrays
 
 #: The search for a premium stops here.
 HIGHEST_PREMIUM = 0.3
 
 
 @attrs.frozen(kw_only=True)
-class Loan(Accruing):
+class Loan(Accruing, StepContract):
     """A non-recourse loan, from the lender's side. A subclass says what is advanced when."""
+
+    _beyond_step: ClassVar[tuple[str, ...]] = ("cashflows", "lending", *ON_ARRAYS)
+    tags = Tags(sizes_only_new_loans=True)
+    declared_figures = (
+        Figure("loan_value", "Today's value of what is repaid."),
+        Figure("risk_free_value", "The same, if the debt were always repaid in full."),
+        Figure("deferred_possession", "Today's value of the house at the loan's end, after the costs of sale."),
+    )
 
     premium: float | Literal["fair", "break-even"] = rate_option(
         0.0,
@@ -61,6 +72,14 @@ class Loan(Accruing):
         """The headline amount, if it is not the first year's advances."""
         return None
 
+    def _advances_to(self, loans: Loans) -> Array:
+        """A built-in loan writes this in terms that serve many loans at once, and derives `advances` from it."""
+        return self.advances(loans.case)
+
+    def _payment_to(self, loans: Loans) -> Array | float | None:
+        """Likewise for `payment`."""
+        return None
+
     @property
     def charged(self) -> float:
         """The premium, which is nothing while it is yet to be found."""
@@ -72,7 +91,7 @@ class Loan(Accruing):
 
     def share_charged_in_delay(self, grid: Grid) -> float:
         """The share of the debt at settlement that is premium charged after the loan's last step."""
-        return -math.expm1(-self.charged * self.premium_overrun(grid))
+        return -np.expm1(-self.charged * self.premium_overrun(grid))
 
     def price(self, pricer: Pricer) -> Self:
         if self.borrowing_ratio < 1:
@@ -94,88 +113,81 @@ class Loan(Accruing):
         found = pricer.find(trial, "premium", legs, between=(0, HIGHEST_PREMIUM), otherwise=failure)
         return with_terms(self, premium=found.premium)
 
+    step = staticmethod(loan_step.step)
+    settle = staticmethod(loan_step.settle)
+
+    def terms_of(self, loans: Loans) -> Terms:
+        own = replaces(self, "advances", after="_advances_to")
+        return self._terms_for(loans, self.advances(loans.case) if own else self._advances_to(loans))
+
+    def _terms_for(self, loans: Loans, advances: Array, instalments: tuple[Array, Array] | None = None) -> Terms:
+        at_outset = advances.shape[1] == 1
+        owed, unpaid = instalments or (None, 0.0)
+        return Terms(
+            first_advance=(0.0 if loans.balance is None else loans.balance) + (advances if at_outset else 0.0),
+            instalment=0.0 if at_outset else advances,
+            interest_on_instalments=0.0 if owed is None else by_step(loans.case, owed) - by_step(loans.case, advances),
+            unpaid_instalments=unpaid,
+            upfront_fee=self.upfront_fee if loans.balance is None else 0.0,
+            annual_fee=self.annual_fee,
+            interest=self._interest(loans, self.charged),
+            plain_interest=self._interest(loans),
+            interest_until=self.interest_until,
+            premium=self.charged,
+            share_charged_in_delay=self.share_charged_in_delay(loans.grid)
+            if self.premium_overrun(loans.grid)
+            else None,
+            breaking_even=self.breaking_even,
+            borrowing_ratio=self.borrowing_ratio,
+            own_share=1.0 - self.borrowing_ratio,
+            funding_spread=self.funding_spread,
+            sale_cost=self.sale_cost,
+        )
+
+    def layout_of(self, loans: Loans) -> Layout:
+        own = replaces(self, "payment", after="_payment_to")
+        return Layout(
+            net={"repayment": 1, "funding": -1},
+            settlements=self._by_guarantee(loans),
+            payment=self.payment(loans.case) if own else self._payment_to(loans),
+            premium=self.charged,
+            equity=lambda house, balance: np.maximum((1 - self.sale_cost) * house - balance, 0),
+        )
+
     def cashflows(self, case: Case) -> Cashflows:
+        if replaces(self, "terms_of", after="lending"):
+            return super().cashflows(case)
         return self.lending(case, self.advances(case))
 
     def lending(self, case: Case, advances: Array, instalments: tuple[Array, Array] | None = None) -> Cashflows:
         """For advances inside a step, `instalments` is what they add to the debt, and what an exit leaves unpaid."""
-        lent = with_opening(case, advances, case.borrower.balance or 0.0)
-        added, unpaid = instalments or (advances, None)
-        balance, debt = self._owed(case, added, unpaid)
-        on_exit: dict[str, Any] = {
-            **self.settlement(case, debt),
-            "proceeds": lambda: case.proceeds(self.sale_cost),
-            "funding": lambda: self._funding(case, lent),
-        }
-        if self.premium_overrun(case.grid):
-            on_exit["premium_in_delay"] = lambda: self.share_charged_in_delay(case.grid) * debt
-        if self.breaking_even:
-            plain = with_terms(self, premium=0.0, breaking_even=False).cashflows(case).on_exit
-            on_exit["plain_debt"] = [*OnExit.pieces(plain["repayment"]), *OnExit.pieces(plain["shortfall"])]
-        return Cashflows(
-            in_force={"advance": lambda: by_step(case, lent), "premium": lambda: self.charged * case.grid.dt * balance},
-            on_exit=on_exit,
-            net={"repayment": 1, "funding": -1},
-            payment=self.payment(case),
-            premium=self.charged,
-            crossover=lambda: case.underwater(debt, self.sale_cost),
-            balance=balance,
-            equity=lambda: np.maximum((1 - self.sale_cost) * case.at_start(case.house) - balance, 0),
-        )
+        loans = Loans.of(case)
+        flows = self.rolled_forward(case, self._terms_for(loans, advances, instalments), self.layout_of(loans))
+        if works_on_arrays(self):
+            flows = self._on_arrays(case, flows, *(instalments or (advances, 0.0)))
+        if not self.breaking_even:
+            return flows
+        # A subclass's own `cashflows` may add to the debt.
+        plain = with_terms(self, premium=0.0, breaking_even=False).cashflows(case).on_exit
+        plain_debt = [*OnExit.pieces(plain["repayment"]), *OnExit.pieces(plain["shortfall"])]
+        return attrs.evolve(flows, on_exit={**flows.on_exit, "plain_debt": plain_debt})
 
-    def _owed(self, case: Case, added: Array, unpaid: Array | None) -> tuple[Array, Array]:
-        """The balance in each step, and the debt at settlement."""
-        existing = case.borrower.balance
+    def _on_arrays(self, case: Case, flows: Cashflows, added: Array, unpaid: Array | float) -> Cashflows:
+        """The legs that follow from a subclass's own `roll_up`, `settling` or `settlement`."""
+        existing, growth = case.borrower.balance, self.growth(case, self.charged)
         added = with_opening(case, added, self.upfront_fee if existing is None else existing)
         if self.annual_fee:
             added = by_step(case, added) + self.annual_fee * case.grid.dt
-        growth = self.growth(case, self.charged)
         balance, debt = self.roll_up(case, added, growth)
-        if unpaid is not None:
+        if np.any(unpaid):
             debt = debt - unpaid * self.settling(case, growth) / case.at_start(growth)
-        return balance, debt
-
-    def _funding(self, case: Case, lent: Array) -> Array:
-        """What the advances have cost the lender by settlement."""
-        cost = case.scenarios.growth("short_rate")
-        if self.funding_spread:
-            cost = cost * np.exp(self.funding_spread * case.times)
-        borrowed = np.cumsum(lent / cost[:, : lent.shape[1]], axis=1) * case.at_exit(cost)
-        if self.borrowing_ratio == 1:
-            return borrowed
-        return self.borrowing_ratio * borrowed + (1 - self.borrowing_ratio) * np.cumsum(lent, axis=1)
-
-    def book_accrual(self, case: Case) -> Accrual | None:
-        advances, opening = by_step(case, self.advances(case)), case.borrower.balance or 0.0
-        lent = [Term(advances), Term(at_outset(case, opening))]
-        added = [*lent, Term(self.annual_fee * case.grid.dt)]
-        growth, cost = self.book_growth(case, self.charged), Growth(case, self.funding_spread, "short_rate")
-        accounts = {"balance": Account(added, growth.over(1)), "borrowed": Account(lent, cost.over(1))}
-        debt = self.book_debt(case, growth)
-        on_exit = {
-            "repayment": [debt],
-            "proceeds": [Term((1 - self.sale_cost) * case.borrower.house_value, of_house=True)],
-            "funding": [cost.over(1 + case.delay).of("borrowed").times(self.borrowing_ratio)],
-        }
-        if self.borrowing_ratio < 1:
-            accounts["lent"] = Account(lent, Term(1.0))
-            on_exit["funding"].append(Term(1 - self.borrowing_ratio, account="lent"))
-        if self.premium_overrun(case.grid):
-            on_exit["premium_in_delay"] = [debt.times(self.share_charged_in_delay(case.grid))]
-        if self.breaking_even:
-            plain = self.book_growth(case)
-            accounts["plain"] = Account(added, plain.over(1))
-            on_exit["plain_debt"] = [self.book_debt(case, plain, "plain")]
-        payment = self.payment(case)
-        return Accrual(
-            accounts=accounts,
-            in_force={"advance": lent, "premium": [Term(self.charged * case.grid.dt, account="balance")]},
-            on_exit=on_exit,
-            claims=self.claims(case, debt, self.sale_cost),
-            balance=Term(1.0, account="balance"),
-            net={"repayment": 1, "funding": -1},
-            payment=opening + advances[:, : case.grid.steps_per_year].sum(axis=1) if payment is None else payment,
-            premium=self.charged,
+        late: dict[str, Any] = {}
+        if "premium_in_delay" in flows.on_exit:
+            late["premium_in_delay"] = self.share_charged_in_delay(case.grid) * debt
+        return attrs.evolve(
+            with_own_debt(self, case, attrs.evolve(flows, on_exit={**flows.on_exit, **late}), balance, debt),
+            in_force={**flows.in_force, "premium": self.charged * case.grid.dt * balance},
+            equity=lambda: np.maximum((1 - self.sale_cost) * case.at_start(case.house) - balance, 0),
         )
 
     def figures(self, values: Mapping[str, Array], sample: Sample) -> dict[str, Estimate | float]:

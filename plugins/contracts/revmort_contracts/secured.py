@@ -1,8 +1,8 @@
 """What the contracts share: a house sold on exit, a guarantee, and a debt that rolls up."""
 
 import functools
-from collections.abc import Callable
-from typing import Literal, Self
+from collections.abc import Callable, Iterable
+from typing import Any, Literal, Self
 
 import attrs
 import numpy as np
@@ -11,11 +11,13 @@ from revmort import (
     Array,
     Case,
     Contract,
+    Loans,
     OnExit,
     OptionError,
     Pricer,
     RevmortError,
     Secured,
+    Settlement,
     Term,
     accumulate,
     option,
@@ -24,11 +26,20 @@ from revmort import (
     warn,
 )
 from revmort_contracts.growth import Growth
+from revmort_contracts.interest import Interest
 
 #: These may be named in `guarantee_on` under any termination model.
 USUAL_CAUSES = ("death", "care", "prepayment", "refinancing")
 
 Covered = Callable[[], Array] | list[OnExit]
+
+
+def check_known(key: str, named: Iterable[str], causes: list[str]) -> None:
+    """Refuse an option that names a cause of exit that no model has."""
+    known = [*causes, *USUAL_CAUSES]
+    unknown = [cause for cause in named if cause not in known]
+    if unknown:
+        raise OptionError(key, f"no loan ends by '{unknown[0]}'. {suggest(unknown[0], known)}")
 
 
 @attrs.frozen(kw_only=True)
@@ -71,25 +82,30 @@ class NonRecourse(OnAHouse):
         """A leg that pays one amount on the exits that the guarantee covers, and another on the rest."""
         if self.guarantee_on is None:
             return covered
-        self._check_causes(case)
+        self._check_causes(list(case.exits))
         others = [cause for cause in case.exits if cause not in self.guarantee_on]
         return [OnExit(covered, self.guarantee_on), OnExit(uncovered, others)]
 
-    def _check_causes(self, case: Case) -> None:
+    def _by_guarantee(self, loans: Loans) -> list[Settlement]:
+        """The exits that the guarantee covers, and any others."""
+        if self.guarantee_on is None:
+            return [Settlement()]
+        self._check_causes(loans.causes)
+        others = [cause for cause in loans.causes if cause not in self.guarantee_on]
+        return [Settlement(self.guarantee_on), Settlement(others, guaranteed=False)]
+
+    def _check_causes(self, causes: list[str]) -> None:
         named = self.guarantee_on or ()
-        known = [*case.exits, *USUAL_CAUSES]
-        unknown = [cause for cause in named if cause not in known]
-        if unknown:
-            raise OptionError("guarantee_on", f"no loan ends by '{unknown[0]}'. {suggest(unknown[0], known)}")
-        if named and not case.exits.keys() & set(named):
-            warn(f"guarantee_on covers no exit, so the NNEG is 0. Loans end by: {', '.join(case.exits)}.")
+        check_known("guarantee_on", named, causes)
+        if named and set(causes).isdisjoint(named):
+            warn(f"guarantee_on covers no exit, so the NNEG is 0. Loans end by: {', '.join(causes)}.")
 
     def claims(self, case: Case, debt: Term, sale_cost: float) -> list[Secured]:
         """The debt against the house in a book form, with the guarantee on the causes that it covers."""
         house = (1 - sale_cost) * case.borrower.house_value
         if self.guarantee_on is None:
             return [Secured(debt, house)]
-        self._check_causes(case)
+        self._check_causes(list(case.exits))
         others = [cause for cause in case.exits if cause not in self.guarantee_on]
         return [
             Secured(attrs.evolve(debt, causes=self.guarantee_on), house),
@@ -122,15 +138,21 @@ class Accruing(NonRecourse):
     def needs(self) -> set[str]:
         return {self.reference} if self.rate is None else set()
 
+    def _interest(self, loans: Loans, extra: Any = 0.0) -> Interest:
+        """The debt's rate as a step reads it. A subclass's own `growth` gives a rate for each path and step."""
+        if type(self).growth is not Accruing.growth:
+            return Interest(np.diff(np.log(np.atleast_2d(self.growth(loans.case, extra)))) / loans.grid.dt)
+        return self._stated_interest(extra)
+
+    def _stated_interest(self, extra: Any) -> Interest:
+        if self.rate is None:
+            return Interest(0.0 if self.margin is None else self.margin, self.reference, self.rate_cap, extra)
+        return Interest(self.rate if self.rate_cap is None else np.minimum(self.rate, self.rate_cap), extra=extra)
+
     def growth(self, case: Case, extra: float = 0.0) -> Array:
         """What 1 owed at the start grows to, with `extra` charged on top."""
-        cap = np.inf if self.rate_cap is None else self.rate_cap
-        if self.rate is not None:
-            return np.exp((min(self.rate, cap) + extra) * case.times)
-        if self.rate_cap is None:
-            return case.scenarios.growth(self.reference) * np.exp(((self.margin or 0.0) + extra) * case.times)
-        rates = np.minimum(case.scenarios[self.reference][:, :-1] + (self.margin or 0.0), cap)
-        return np.exp(accumulate(rates + extra, case.grid.dt))
+        rates = self._stated_interest(extra).on(case.scenarios) + np.zeros(case.times.shape)
+        return np.exp(accumulate(rates[:, :-1], case.grid.dt))
 
     def book_growth(self, case: Case, extra: float = 0.0) -> Growth:
         """The same growth, for a book form."""

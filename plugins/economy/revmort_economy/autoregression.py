@@ -109,7 +109,9 @@ def estimate(frame: pd.DataFrame, lags: int | str, max_lags: int, prune: float |
             "Use fewer of either, or more data."
         )
     scales = data.std(axis=0)
-    for name in frame.columns[scales <= 1e-12 * (1 + np.abs(data).max(axis=0))]:
+    level = frame.columns[scales <= 1e-12 * (1 + np.abs(data).max(axis=0))]
+    if len(level):
+        name = level[0]
         raise RevmortError(f"'{name}' never changes, so it cannot be modelled. Leave it out of `series`.")
     if np.linalg.matrix_rank((data - data.mean(axis=0)) / scales, tol=1e-8) < k:
         raise RevmortError("one series is an exact mix of the others. Leave it out of `series`, and use `derived`.")

@@ -53,7 +53,9 @@ class GbmOnRates(EconomicScenarioGenerator):
     parameter_uncertainty: bool = option(False, 'Whether each path draws its own "fitted" growth and volatility.')
 
     def __attrs_post_init__(self) -> None:
-        for key in (key for key in _HOUSE_OPTIONS if getattr(self.base, key)):
+        given = [key for key in _HOUSE_OPTIONS if getattr(self.base, key)]
+        if given:
+            key = given[0]
             raise OptionError(f"base.{key}", "the base's house prices are replaced. Set it on this model instead.")
 
     @classmethod

@@ -66,7 +66,9 @@ class ScenarioFile(EconomicScenarioGenerator):
 
     def fit(self, history: History) -> ScenarioFileFit:
         source = self.file.attrs.get("source", "the file")
-        for name in sorted({"house_price", "short_rate"} - set(self.file)):
+        missing = sorted({"house_price", "short_rate"} - set(self.file))
+        if missing:
+            name = missing[0]
             raise RevmortError(f"{source} has no column '{name}'. It has: {', '.join(self.file)}. Rename or add one.")
         paths, times = self.file.index.levels
         per_year = round((len(times) - 1) / times[-1]) if times[-1] > 0 else 0

@@ -178,7 +178,9 @@ class Var(EconomicScenarioGenerator):
         mentions |= {f"derived.{name}": derived.parts for name, derived in self.derived.items()}
         mentions["parameters.start"] = self.parameters.start if self.parameters else ()
         for key, mentioned in mentions.items():
-            for name in (name for name in mentioned if name not in names):
+            faulty = [name for name in mentioned if name not in names]
+            if faulty:
+                name = faulty[0]
                 raise OptionError(key, f"'{name}' is not one of its series. {suggest(name, names)}")
         variables = []
         for name in names:
@@ -193,7 +195,9 @@ class Var(EconomicScenarioGenerator):
             variables.append(Variable(name=name, transform=transform, real=name in self.real, is_rate=rate))
         indices = {v.name for v in variables if v.transform == "log-growth" and not v.is_rate}
         for name, derived in self.derived.items():
-            for part in sorted(indices.intersection(derived.parts)) if history.is_rate(name) else ():
+            faulty = sorted(indices.intersection(derived.parts)) if history.is_rate(name) else []
+            if faulty:
+                part = faulty[0]
                 raise OptionError(f"derived.{name}", f"'{part}' is an index, not a rate. Add up rates only.")
         if self.floor is not None and not any(name.endswith("rate") for name in names):
             raise OptionError("floor", "no modelled series is named *rate. Remove it.")

@@ -66,7 +66,9 @@ def _risks(deflator: Deflator, fit: VarFit, dt: float) -> Risks:
         raise OptionError("deflator", 'with given parameters it needs compounding = "continuous".')
     if ("rental_yield" in named) == (deflator.rental_yield is not None):
         raise OptionError("deflator.rental_yield", "give it here or as one of the series, and not both.")
-    for name in sorted(fit.model.derived.keys() & {"house_price", "short_rate", "rental_yield"}):
+    clashing = sorted(fit.model.derived.keys() & {"house_price", "short_rate", "rental_yield"})
+    if clashing:
+        name = clashing[0]
         raise OptionError(f"derived.{name}", f"the deflator prices on the VAR's own {name}. Remove this one.")
     if np.linalg.matrix_rank(fit.shocks.root) < len(named):
         raise OptionError("deflator", "each series needs a risk of its own: no deviation of 0 or correlation of 1.")

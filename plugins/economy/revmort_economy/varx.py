@@ -126,7 +126,9 @@ class Varx(EconomicScenarioGenerator):
             own = read_series(pd.DataFrame({"date": dates, "house_price": aggregate.to_numpy()}))
             history = attrs.evolve(history, series={**history.series, "house_price": own})
         base = _fit_base(self.base, history)
-        for name in (name for name in self.only if name not in levels):
+        unknown = [name for name in self.only if name not in levels]
+        if unknown:
+            name = unknown[0]
             raise OptionError("only", f"there is no region '{name}'. {suggest(name, levels)}")
         levels = levels[list(self.only)] if self.only else levels
         both = pd.concat([levels, aggregate], axis=1, join="inner").to_numpy()

@@ -67,12 +67,12 @@ class Behavioural(DependentLives):
             lapses["prepayment"] = np.zeros(len(durations))
         return lapses
 
-    def _doubt_no_prepayment(self) -> None:
+    def _warn_of_no_prepayment(self) -> None:
         if not np.any(list(self.prepayment.values()) if isinstance(self.prepayment, dict) else self.prepayment):
             warn("In 'behavioural' the responses multiply `prepayment`, which is 0, so nobody prepays. Set it.")
 
     def path_lapses(self, state: LoanState) -> dict[str, Array]:
-        self._doubt_no_prepayment()
+        self._warn_of_no_prepayment()
         hazard = self.base_hazard(state) * self.rate_multiple(state)
         if self.charge_response:
             hazard = hazard * np.exp(-self.charge_response * _charge_over_balance(state))
@@ -81,7 +81,7 @@ class Behavioural(DependentLives):
         return {"prepayment": hazard}
 
     def book_lapses(self, scenarios: Scenarios, grid: Grid) -> BookLapses:
-        self._doubt_no_prepayment()
+        self._warn_of_no_prepayment()
         return BookLapses(
             cause="prepayment",
             by_year=self._by_year,

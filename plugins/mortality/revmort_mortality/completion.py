@@ -52,7 +52,9 @@ class Completion:
             # Deaths over initial lives, which are the central exposure and half the deaths.
             with np.errstate(all="ignore"):
                 crude = -np.log1p(-crude / (1 + crude / 2))
-        for age in table.ages[(table.ages >= self.fit_from) & ~((crude > 0) & (crude < 30))][:1]:
+        faulty = table.ages[(table.ages >= self.fit_from) & ~((crude > 0) & (crude < 30))]
+        if len(faulty):
+            age = faulty[0]
             raise RevmortError(
                 f"completion: age {age} in {table.years[0]} has a zero or missing rate, or certain death. "
                 "Set ages = [first, last] to stop below it."

@@ -16,6 +16,7 @@ from revmort import (
     OptionError,
     Population,
     RevmortError,
+    Tags,
     fit_mortality,
     option,
     share_out,
@@ -67,7 +68,7 @@ class Ensemble(MortalityModel):
 
     name: ClassVar[str] = "ensemble"
     source: ClassVar[str] = "A linear pool of forecasts"
-    widens_ranges: ClassVar[bool] = True
+    tags = Tags(widens_ranges=True)
 
     members: tuple[MortalityModel, ...] = option(
         (), "Mortality models, as labels or as tables. Default: four forms, each on all years and on the last 20."

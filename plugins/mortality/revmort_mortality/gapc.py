@@ -8,7 +8,7 @@ import numpy as np
 
 from revmort import Array, Likelihood, MortalityFit, MortalityModel, OptionError, Population, RevmortError, option, warn
 from revmort_mortality.age_range import AgeRange, require_fitted
-from revmort_mortality.predictor import Family, Fitter, Predictor, Terms, cohort_index
+from revmort_mortality.predictor import Coefficients, Family, Fitter, Predictor, cohort_index
 from revmort_mortality.surface import cells_by_series, is_one_exponential, pieces, surface
 from revmort_mortality.threads import one_thread
 from revmort_mortality.trend import Trend, arima, random_walk
@@ -16,7 +16,7 @@ from revmort_mortality.trend import Trend, arima, random_walk
 
 @attrs.frozen(kw_only=True, eq=False)
 class GapcFit(MortalityFit):
-    terms: Terms
+    terms: Coefficients
     family: Family
     trend: Trend
     #: Forecasts the cohort effect from the last cohort that was fitted, `cohorts_known` - 1.
@@ -117,7 +117,7 @@ class Gapc(MortalityModel):
         """A hazard by age that is added to the modelled one."""
         return None
 
-    def adjusted(self, terms: Terms, family: Family) -> Terms:
+    def adjusted(self, terms: Coefficients, family: Family) -> Coefficients:
         """A second stage of estimation, if the model has one."""
         return terms
 

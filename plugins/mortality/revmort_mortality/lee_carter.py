@@ -8,7 +8,7 @@ import numpy as np
 from revmort import Array, OptionError, Population, RevmortError, option
 from revmort_mortality.completion import Completion
 from revmort_mortality.gapc import Gapc, GapcFit
-from revmort_mortality.predictor import Family, Predictor, Terms
+from revmort_mortality.predictor import Coefficients, Family, Predictor
 
 
 @attrs.frozen(kw_only=True)
@@ -45,7 +45,7 @@ class LeeCarter(Gapc):
             period=["free"] * self.terms, basis=None if self.smooth is None else _splines(ages, self.smooth)
         )
 
-    def adjusted(self, terms: Terms, family: Family) -> Terms:
+    def adjusted(self, terms: Coefficients, family: Family) -> Coefficients:
         if not self.match_deaths:
             return terms
         deaths, exposures = family.population.counts()

@@ -5,7 +5,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from revmort import Array, MortalityFit, Population, RevmortError, option, shared_shock, warn
+from revmort import Array, MortalityFit, Population, RevmortError, Tags, option, shared_shock, warn
 from revmort_mortality.from_cells import surface_from_cells
 from revmort_mortality.gapc import Gapc, GapcFit
 from revmort_mortality.predictor import Predictor
@@ -62,8 +62,7 @@ class LeeCarterJumps(Gapc):
 
     name: ClassVar[str] = "lee-carter-jumps"
     source: ClassVar[str] = "After the transitory jumps of Chen and Cox (2009)"
-    needs_others: ClassVar[bool] = True
-    allows_for_shocks: ClassVar[bool] = True
+    tags = Tags(needs_others=True, allows_for_shocks=True)
 
     shock_years: tuple[int, ...] | None = option(None, "The years of shock. Default: found in the data.")
     threshold: float = option(4.0, "The standard deviations by which a year must rise to open a shock.", above=0)

@@ -5,9 +5,9 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from revmort import Array, MortalityModel, Population, RevmortError, option, warn
+from revmort import Array, MortalityModel, Population, RevmortError, Tags, option, warn
 from revmort_mortality.gapc import GapcFit
-from revmort_mortality.predictor import Family, Fitter, Predictor, Terms
+from revmort_mortality.predictor import Coefficients, Family, Fitter, Predictor
 from revmort_mortality.threads import one_thread
 from revmort_mortality.trend import HORIZON, Trend, random_walk
 
@@ -28,7 +28,7 @@ class LiLee(MortalityModel):
 
     name: ClassVar[str] = "li-lee"
     source: ClassVar[str] = "Li and Lee (2005)"
-    needs_others: ClassVar[bool] = True
+    tags = Tags(needs_others=True)
 
     persistence: float | None = option(
         None, "The share of a sex's departure that is left a year later. Default: estimated.", at_least=0, at_most=0.999
@@ -80,7 +80,7 @@ class LiLee(MortalityModel):
         _warn_of_crossing(*fits)
         return fits[SEXES.index(population.sex)]
 
-    def _common(self, families: list[Family]) -> tuple[Terms, int]:
+    def _common(self, families: list[Family]) -> tuple[Coefficients, int]:
         """Bx and Kt, fitted to one sex's table stacked on the other's; and a sex's parameters, with half of these."""
         tables, first = [family.population for family in families], families[0]
         ages, years = len(tables[0].ages), int(first.cells.any(axis=0).sum())
@@ -92,14 +92,14 @@ class LiLee(MortalityModel):
         in_a_factor = ages + years - 2
         return attrs.evolve(terms, bx=2 * terms.bx[:, :ages], kt=terms.kt / 2), ages + 3 * in_a_factor // 2
 
-    def _departure(self, family: Family, common: Terms) -> Terms:
+    def _departure(self, family: Family, common: Coefficients) -> Coefficients:
         """Lee-Carter on what the common factor leaves of one sex."""
         table, trend = family.population, np.exp(np.nan_to_num(common.bx.T @ common.kt))
         exposures = table.counts()[1] * trend if family.counted else None
         rest = attrs.evolve(table, rates=table.rates / trend, exposures=exposures)
         return self._solved(Predictor(period=["free"]), Family(rest, family.likelihood, family.cells))
 
-    def _solved(self, predictor: Predictor, family: Family) -> Terms:
+    def _solved(self, predictor: Predictor, family: Family) -> Coefficients:
         fitter = Fitter(predictor, family)
         return fitter.identified(fitter.solve(fitter.start(), self.max_iterations))
 

@@ -36,7 +36,7 @@ class Predictor:
 
 
 @attrs.define(eq=False)
-class Terms:
+class Coefficients:
     """ax (ages), bx (terms, ages), kt (terms, years), b0 (ages) and gc (cohorts, oldest first)."""
 
     ax: Array
@@ -194,7 +194,7 @@ class Fitter:
         basis[seen] = np.linalg.qr(trends, mode="complete")[0][:, trends.shape[1] :]
         return basis
 
-    def start(self) -> Terms:
+    def start(self) -> Coefficients:
         """Least squares on the crude rates. With free terms only and no empty cell, it is the SVD solution."""
         predictor, cells = self.predictor, self.family.cells
         ages, years = cells.shape
@@ -214,9 +214,9 @@ class Fitter:
                 raise RevmortError(f"{len(free)} terms are too many for this data. Use fewer.")
             bx[free], kt[free] = u.T[: len(free)], (s[:, None] * vt)[: len(free)]
         b0 = np.broadcast_to(0.0 if predictor.cohort is None else predictor.cohort, ages).astype(float)
-        return Terms(ax, bx, kt, b0, np.zeros(ages + years - 1))
+        return Coefficients(ax, bx, kt, b0, np.zeros(ages + years - 1))
 
-    def _blocks(self, terms: Terms) -> list[tuple[Array, str, Array, Array | None]]:
+    def _blocks(self, terms: Coefficients) -> list[tuple[Array, str, Array, Array | None]]:
         """Each group of parameters: its values, its axis, d eta / d parameter in every cell, and its basis."""
         age, year = self.axes["age"], self.axes["year"]
         blocks: list[tuple[Array, str, Array, Array | None]] = []
@@ -228,7 +228,7 @@ class Fitter:
             blocks.append((terms.gc, "cohort", terms.b0[age], self.cohort_basis))
         return blocks
 
-    def _system(self, terms: Terms, score: Array, information: Array) -> tuple[Array, Array, Array]:
+    def _system(self, terms: Coefficients, score: Array, information: Array) -> tuple[Array, Array, Array]:
         """The gradient and the Fisher information, scaled to a unit diagonal; and that scale."""
         blocks = self._blocks(terms)
         edges = np.cumsum([0, *(len(values) if basis is None else basis.shape[1] for values, _, _, basis in blocks)])
@@ -261,15 +261,15 @@ class Fitter:
         height, width = rows.max() + 1, columns.max() + 1
         return np.bincount(rows * width + columns, cells, height * width).reshape(height, width).astype(float)
 
-    def _moved(self, terms: Terms, step: Array) -> Terms:
-        moved = Terms(terms.ax.copy(), terms.bx.copy(), terms.kt.copy(), terms.b0, terms.gc.copy())
+    def _moved(self, terms: Coefficients, step: Array) -> Coefficients:
+        moved = Coefficients(terms.ax.copy(), terms.bx.copy(), terms.kt.copy(), terms.b0, terms.gc.copy())
         for values, _, _, basis in self._blocks(moved):
             size = len(values) if basis is None else basis.shape[1]
             values += step[:size] if basis is None else basis @ step[:size]
             step = step[size:]
         return moved
 
-    def solve(self, terms: Terms, iterations: int) -> Terms:
+    def solve(self, terms: Coefficients, iterations: int) -> Coefficients:
         deviance, score, information = self.family.working(terms.eta())
         damping = 1e-8
         for _ in range(iterations):
@@ -299,7 +299,7 @@ class Fitter:
             f"try ages = [{ages[0]}, {min(ages[-1], 95)}], fewer terms, or more max_iterations."
         )
 
-    def free_parameters(self, terms: Terms) -> int:
+    def free_parameters(self, terms: Coefficients) -> int:
         """The rank of the model, at arbitrary values so that no special case of the data lowers it."""
         rng = np.random.default_rng(0)
         generic = attrs.evolve(terms, bx=terms.bx.copy(), kt=rng.normal(size=terms.kt.shape))
@@ -309,7 +309,7 @@ class Fitter:
         cells = self.family.cells.astype(float)
         return int((np.linalg.eigvalsh(self._system(generic, cells, cells)[1]) > 1e-9).sum())
 
-    def identified(self, terms: Terms) -> Terms:
+    def identified(self, terms: Coefficients) -> Coefficients:
         """The same fit with each kt centred, and the free bx orthogonal and summing to 1."""
         ax, bx, kt = terms.ax, terms.bx.copy(), np.where(self.years_seen, terms.kt, 0.0)
         if self.predictor.age:
@@ -322,4 +322,4 @@ class Fitter:
             bx[free], kt[free] = u.T[: len(free)] / sums, (s[:, None] * vt)[: len(free)] * sums
         seen = np.flatnonzero(self.cohorts_seen)
         gc = np.interp(np.arange(len(terms.gc)), seen, terms.gc[seen])
-        return Terms(ax, bx, np.where(self.years_seen, kt, np.nan), terms.b0, gc)
+        return Coefficients(ax, bx, np.where(self.years_seen, kt, np.nan), terms.b0, gc)

@@ -12,6 +12,7 @@ from revmort import (
     OptionError,
     Population,
     RevmortError,
+    Tags,
     fit_mortality,
     option,
     square_root,
@@ -67,8 +68,7 @@ class Relational(MortalityModel):
 
     name: ClassVar[str] = "relational"
     source: ClassVar[str] = "A Poisson regression with the national rates as its offset"
-    needs_counts: ClassVar[bool] = True
-    needs_others: ClassVar[bool] = True
+    tags = Tags(needs_counts=True, needs_others=True)
 
     national: MortalityModel = option({"model": "lee-carter"}, "The national model, as a label or a table.")
     reference: str = option("national", "The [data.reference.NAME] that it is fitted to, unless it has its own `data`.")
@@ -176,7 +176,9 @@ def _standard(national: Any, table: Population, own: Population) -> Array:
                 f"From {years.min()} the experience is set against a forecast, for want of national rates. A pandemic "
                 "in those years would pass for the lender's own: give later national data, or set `exclude_years`."
             )
-    for row, column in np.argwhere(own.observed & ~(standard > 0))[:1]:
+    faulty = np.argwhere(own.observed & ~(standard > 0))
+    if len(faulty):
+        row, column = faulty[0]
         raise RevmortError(
             f"there is no national rate for age {own.ages[row]} in {own.years[column]} to set the experience against. "
             "Widen the national data, or narrow the experience's `ages` or `years`."

@@ -129,7 +129,9 @@ def _estimate(steps: Array, ages: np.ndarray) -> tuple[dict[str, float], float, 
 def _require_every_rate(population: Population) -> None:
     q = to_q(population.rates)
     bad = ~((q > 0) & (q < 1)) & population.observed.any(axis=0)
-    for row, column in np.argwhere(bad)[:1]:
+    faulty = np.argwhere(bad)
+    if len(faulty):
+        row, column = faulty[0]
         raise RevmortError(
             f"age {population.ages[row]} in {population.years[column]} has a zero or missing rate, or certain death, "
             "and this model steps through every cell. Set ages = [first, last] or exclude_years to keep clear of it."

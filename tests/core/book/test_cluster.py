@@ -76,6 +76,7 @@ def test_a_lost_cluster_gives_one_message(monkeypatch, lost, words):
 def test_a_cluster_values_pilot_loans_as_one_machine_does(cluster):
     fee = {"contract__lump__premium": 0.004, "contract__lump__annual_fee": 200}
     study = starter(paths=2000, mortality__cbd=None, economy__var=None, economy__market__house_volatility=0.08, **fee)
+    study = study.set({"termination": {"t": {"model": "behavioural", "prepayment": 0.02, "charge_response": 1}}})
     tape = revmort.synthetic_tape(1000, couples=0.3)
     here, there = (revmort.portfolio(study, tape, scheduler=at).baseline for at in (None, cluster[0].scheduler_address))
     assert set(there.methods["method"]) == {"from pilot loans"}

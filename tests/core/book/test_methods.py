@@ -102,13 +102,15 @@ def test_reading_the_borrower_in_price_is_warned_of():
 
 
 @pytest.mark.wrong_form
-@pytest.mark.parametrize(("contract", "nneg"), [(TopUp, 1708), (Stale, 545)])
-def test_a_subclass_whose_form_is_stale_is_valued_plainly(contract, nneg):
+@pytest.mark.parametrize(
+    ("contract", "nneg", "method"), [(TopUp, 1708, "in compiled loops"), (Stale, 545, "loan by loan")]
+)
+def test_a_subclass_whose_form_is_stale_is_valued_on_its_own_cash_flows(contract, nneg, method):
     starter = revmort.Study.load("bundled:starter.toml", {"paths": 512, "mortality.cbd": None})
     changes = {"stress": None, "sweep": None, "contract.lump.premium": 0.005, "contract.lump.model": contract}
     fee = {"contract.lump.service_fee": 1000} if contract is Stale else {}
     results = revmort.portfolio(starter.set(changes | fee), revmort.synthetic_tape(10))
-    assert results.baseline["nneg"] == approx(nneg, abs=0.6) and methods(results) == ["loan by loan"]
+    assert results.baseline["nneg"] == approx(nneg, abs=0.6) and methods(results) == [method]
 
 
 def changed_for(base, when):

@@ -13,7 +13,9 @@ from pytest import approx
 import revmort
 from helpers import starter
 from revmort.data import regular, sheets
-from revmort.engine.book import draws, kernels, paths, puts, tasks
+from revmort.engine.book import draws, paths, tasks
+from revmort.engine.book.sorting import puts
+from revmort.engine.book.survival import survival
 from revmort.support import compiling
 
 
@@ -83,7 +85,7 @@ def test_numbers_that_need_interpreting_are_not_plain(cell):
 
 @pytest.mark.parametrize("hazard", [0.0, 1e-6, 0.3, 1.0, 1.001, 40.0])
 def test_survival_is_the_exponential_on_both_sides_of_the_series_limit(hazard):
-    alive = kernels.survival(np.full((2, 3), hazard), np.full((1, 3), hazard), 0.1, 4, 6)
+    alive = survival(np.full((2, 3), hazard), np.full((1, 3), hazard), 0.1, 4, 6)
     assert alive[:6, 0] == approx(np.exp(-hazard * np.arange(6) / 4), rel=1e-14, abs=0)
 
 

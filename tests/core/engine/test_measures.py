@@ -109,8 +109,8 @@ def test_a_subclass_that_only_reports_keeps_the_fast_route(alerts):
 def test_a_subclass_that_changes_cash_flows_is_announced_as_slow_unless_it_declares(alerts):
     @attrs.frozen(kw_only=True)
     class Changed(LumpSum):
-        def advances(self, case):
-            return super().advances(case)
+        def cashflows(self, case):
+            return super().cashflows(case)
 
     @attrs.frozen(kw_only=True)
     class Declared(Changed):
@@ -119,7 +119,7 @@ def test_a_subclass_that_changes_cash_flows_is_announced_as_slow_unless_it_decla
     revmort.portfolio(study(Declared()), synthetic_tape(3))
     assert not alerts
     revmort.portfolio(study(Changed()), synthetic_tape(3))
-    assert "replaces advances()" in alerts[0]
+    assert "replaces cashflows()" in alerts[0]
     assert "Expect about" in alerts[0]
 
 

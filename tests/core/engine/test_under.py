@@ -9,7 +9,7 @@ import pytest
 
 import revmort
 from revmort import Measure, RevmortError
-from revmort.engine import revaluing
+from revmort.engine.stress import revaluation
 from revmort.testing.sample_outcome import _Loan, sample_outcome
 from revmort.testing.samples import sample_study
 
@@ -77,13 +77,13 @@ def test_other_scenarios_give_black_76_whatever_the_risk(value):
 
 
 def test_subsets_are_not_valued_again_and_memory_is_bounded(monkeypatch):
-    outcome, calls, under = sample_outcome(), [], revaluing.Setting.under
-    monkeypatch.setattr(revaluing.Setting, "under", lambda self, step: calls.append(step) or under(self, step))
+    outcome, calls, under = sample_outcome(), [], revaluation.Setting.under
+    monkeypatch.setattr(revaluation.Setting, "under", lambda self, step: calls.append(step) or under(self, step))
     whole = forward(outcome).values["net"]
     part = outcome.on(np.arange(10, 20)).on(np.array([1, 3]))
     assert forward(part).values["net"].tolist() == whole[[11, 13]].tolist()
     assert len(calls) == 1
-    monkeypatch.setattr(revaluing, "KEPT_BYTES", 0)
+    monkeypatch.setattr(revaluation, "KEPT_BYTES", 0)
     assert (forward(part, deferment=0.02).values["net"] < whole[[11, 13]]).all()
     forward(part)
     assert len(calls) == 3

@@ -8,8 +8,8 @@ from scipy.special import expit, logit
 import revmort
 from helpers import LUMP, MARKET, study
 from mortality_samples import AGES, RATES, YEARS, exact, from_logit, noisy, rates_only
+from revmort.engine.bootstrap_data import resampler
 from revmort.engine.lives import Projection
-from revmort.engine.resampling import resampler
 from revmort_mortality.cbd import Cbd
 from revmort_mortality.lee_carter import LeeCarter
 from revmort_mortality.life_table import LifeTable

@@ -104,7 +104,7 @@ def test_with_no_shock_in_the_data_none_is_made_up():
 
 def test_the_pandemic_warning_names_it_and_spares_it():
     changes = {"mortality.arima": None, "mortality.arima_excluded": None, "mortality.j.model": "lee-carter-jumps"}
-    (warning,) = revmort.fit(Path(__file__).parents[2] / "core/doubts/cases/covid.toml", changes=changes).warnings
+    (warning,) = revmort.fit(Path(__file__).parents[2] / "core/diagnostics/cases/covid.toml", changes=changes).warnings
     assert warning.startswith("mortality.walk:") and 'model = "lee-carter-jumps"' in warning
 
 

@@ -10,7 +10,7 @@ from scipy.stats import binom, poisson
 import revmort
 from mortality_samples import AGES, AX, BORN, BX, KT, RATES, YEARS, exact, noisy, rates_only
 from revmort import Population
-from revmort_mortality.predictor import Family, Fitter, NotConverged, Predictor, Terms, cohort_index
+from revmort_mortality.predictor import Coefficients, Family, Fitter, NotConverged, Predictor, cohort_index
 
 DEATHS, EXPOSURES = np.array([[10.0, 20, 30], [40, 50, 64]]), np.array([[900.0, 800, 700], [600, 500, 400]])
 SMALL = Population.from_counts([70, 71], [2000, 2001, 2002], DEATHS, EXPOSURES)
@@ -25,7 +25,9 @@ def family(population, likelihood="poisson", floor=None):
 
 def test_the_predictor_adds_age_period_and_cohort():
     assert cohort_index(2, 3).tolist() == [[1, 2, 3], [0, 1, 2]]
-    terms = Terms(np.array([1, 2]), np.array([[3, 4]]), np.array([[1, 2, 3]]), np.array([10, 20]), np.arange(1, 5))
+    terms = Coefficients(
+        np.array([1, 2]), np.array([[3, 4]]), np.array([[1, 2, 3]]), np.array([10, 20]), np.arange(1, 5)
+    )
     assert terms.eta().tolist() == [[24, 37, 50], [26, 50, 74]]
 
 
@@ -150,7 +152,7 @@ def test_the_cohort_effect_holds_no_trend_up_to_its_degree(degree):
 def test_identification_undoes_a_shift_and_a_scale():
     population = exact().without([2005])
     seen = YEARS != 2005
-    shifted = Terms(AX - 7 * BX, -3 * BX[None], (KT[None] + 7) / -3, np.zeros(12), np.zeros(31))
+    shifted = Coefficients(AX - 7 * BX, -3 * BX[None], (KT[None] + 7) / -3, np.zeros(12), np.zeros(31))
     terms = Fitter(LEE_CARTER, family(population)).identified(shifted)
     centre = KT[seen].mean()
     assert terms.bx[0] == approx(BX) and terms.ax == approx(AX + centre * BX)

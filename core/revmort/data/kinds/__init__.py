@@ -12,7 +12,7 @@ class Kind(Protocol):
     def advise(self, table: Table, keys: dict[str, Any], facts: dict[str, str]) -> str:
         """The study lines that read the file with these `keys`. Adds what it finds to `facts`, "layout" first.
 
-        A guess goes through `advice.doubt`. A RevmortError is shown as the thing left to settle.
+        A guess goes through `advice.add_caution`. A RevmortError is shown as the thing left to settle.
         """
 
 

@@ -11,7 +11,7 @@ def has(table: Table, *names: str) -> bool:
     return any(column.called(names) for column in table.columns)
 
 
-def doubt(facts: dict[str, str], sentence: str) -> None:
+def add_caution(facts: dict[str, str], sentence: str) -> None:
     """Own up to a guess. It is shown among the facts, and as a comment above the study lines."""
     facts["unsure"] = f"{facts.get('unsure', '')} {sentence}".strip()
 

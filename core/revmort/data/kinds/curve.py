@@ -7,7 +7,7 @@ import pandas as pd
 from revmort.data import cells as cell
 from revmort.data.curves import read_curve
 from revmort.data.curves.maturities import to_maturity
-from revmort.data.kinds.advice import doubt, toml
+from revmort.data.kinds.advice import add_caution, toml
 from revmort.data.table import Table
 from revmort.support.errors import RevmortError
 
@@ -27,7 +27,7 @@ def advise(table: Table, keys: dict[str, Any], facts: dict[str, str]) -> str:
     terms = next((c for c in table.columns if c.share(to_maturity) > 0.9), None)
     rates = [c.name for c in table.columns if c is not terms and c.share(cell.is_number) > 0.5]
     if len(rates) > 1 and "column" not in keys:
-        doubt(facts, f"It holds {len(rates)} curves, and this is the first. Choose with --column.")
+        add_caution(facts, f"It holds {len(rates)} curves, and this is the first. Choose with --column.")
     return lines({"column": rates[0]} | keys if rates else keys, facts)
 
 
@@ -38,7 +38,7 @@ def lines(keys: dict[str, Any], facts: dict[str, str]) -> str:
         facts["layout"] = facts["layout"].replace("spot rates", "par yields")
         return lines(keys | {"quotes": "par"}, facts)
     for warning in origin["warnings"]:
-        doubt(facts, warning)
+        add_caution(facts, warning)
     facts |= {"notes": " ".join(origin["notes"])} if origin["notes"] else {}
     facts["range"] = f"{curve.index[0]:g} to {curve.index[-1]:g} years, {curve.iloc[0]:.3%} to {curve.iloc[-1]:.3%}"
     return f'# under [economy.LABEL], with model = "gbm"\nrate = {{ model = "table", file = {toml(keys)} }}'
@@ -50,6 +50,6 @@ def _read(keys: dict[str, Any], facts: dict[str, str]) -> tuple[pd.Series, dict[
     except RevmortError as error:
         for words, guess, unsure in _GUESSES:
             if words in str(error) and not guess.keys() & keys.keys():
-                doubt(facts, unsure)
+                add_caution(facts, unsure)
                 return _read(keys | guess, facts)
         raise

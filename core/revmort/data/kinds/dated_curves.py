@@ -8,7 +8,7 @@ from revmort.data.curves.maturities import names_its_unit, to_maturity
 from revmort.data.curves.reader import spot_sheet
 from revmort.data.dates import to_stamp
 from revmort.data.kinds import curve, series
-from revmort.data.kinds.advice import doubt, has
+from revmort.data.kinds.advice import add_caution, has
 from revmort.data.source import Reading, Source
 from revmort.data.table import Table
 
@@ -41,6 +41,6 @@ def advise(table: Table, keys: dict[str, Any], facts: dict[str, str]) -> str:
     facts["layout"] = "spot rates by date and maturity"
     whole = spot_sheet(list(Reading(Source(encoding=keys.get("encoding")), {}).sheets(keys["file"])))
     if whole and whole != table.sheet:
-        doubt(facts, f"Sheet '{table.sheet}' is not the whole spot curve, so these lines read '{whole}'.")
+        add_caution(facts, f"Sheet '{table.sheet}' is not the whole spot curve, so these lines read '{whole}'.")
         keys = keys | {"sheet": whole}
     return curve.lines(keys, facts)

@@ -5,7 +5,7 @@ from typing import Any
 
 from revmort.data import cells as cell
 from revmort.data import mortality
-from revmort.data.kinds.advice import doubt, has, toml
+from revmort.data.kinds.advice import add_caution, has, toml
 from revmort.data.mortality.lookalikes import is_scale
 from revmort.data.table import Table
 from revmort.model.population import MortalityData, Population
@@ -56,7 +56,7 @@ def _read(keys: dict[str, Any], facts: dict[str, str]) -> MortalityData:
         if 'age_groups = "interpolate"' not in str(error):
             raise
     keys["age_groups"] = "interpolate"
-    doubt(facts, "The ages are in groups, and are interpolated. A table by single age is better.")
+    add_caution(facts, "The ages are in groups, and are interpolated. A table by single age is better.")
     return mortality.read_mortality(**keys)
 
 

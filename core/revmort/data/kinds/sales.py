@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from revmort.data.kinds.advice import add_notes, doubt, has, toml
+from revmort.data.kinds.advice import add_caution, add_notes, has, toml
 from revmort.data.sales import HOUSES, PRICES, address_columns, read_sales
 from revmort.data.table import Table
 
@@ -17,7 +17,7 @@ def advise(table: Table, keys: dict[str, Any], facts: dict[str, str]) -> str:
     # An id that never repeats is the sale's, not the house's.
     if address and (house is None or len(house.distinct()) == len(house.cells)):
         keys = keys | {"id_column": [column.name for column in address]} | keys
-        doubt(facts, "A house is taken to be identified by its address; check id_column.")
+        add_caution(facts, "A house is taken to be identified by its address; check id_column.")
     sales = read_sales(**keys)
     facts["range"] = f"{sales['date'].min():%Y-%m-%d} to {sales['date'].max():%Y-%m-%d}"
     facts["houses"] = f"{sales['house'].nunique():,}, of which {(sales['house'].value_counts() > 1).sum():,} sold again"

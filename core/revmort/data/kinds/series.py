@@ -8,7 +8,7 @@ import pandas as pd
 
 from revmort.data import cells as cell
 from revmort.data.dates import frequency_of, to_stamp
-from revmort.data.kinds.advice import add_notes, doubt, toml
+from revmort.data.kinds.advice import add_caution, add_notes, toml
 from revmort.data.periods import lengthen
 from revmort.data.seasons import seasonal_swing
 from revmort.data.series import VALUES, Dated, SeriesSource, read_series
@@ -63,7 +63,7 @@ def _likeliest_column(dated: Dated, facts: dict[str, str]) -> str | int:
     # Among dozens of series, such a word says little.
     best = min(choices, key=rank if len(choices) < 20 else lambda column: rank(column)[:1])
     if len(choices) > 1:
-        doubt(facts, f"'{best.name}' is one of {len(choices)} columns of numbers: choose with --column.")
+        add_caution(facts, f"'{best.name}' is one of {len(choices)} columns of numbers: choose with --column.")
     return best.name if len(dated.table.matching(best.name)) == 1 else dated.table.columns.index(best) + 1
 
 
@@ -79,7 +79,7 @@ def _one_series(dated: Dated, values: Column, facts: dict[str, str]) -> dict[str
         labels = [label for label in pd.unique(texts) if label in held]
         where[column.name] = next((label for label in labels if _is_whole(label, labels[0])), labels[0])
         keep &= texts == where[column.name]
-    doubt(facts, f"It holds several series, told apart by {listing(map(repr, where))}: choose with --where.")
+    add_caution(facts, f"It holds several series, told apart by {listing(map(repr, where))}: choose with --where.")
     return where
 
 

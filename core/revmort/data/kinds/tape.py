@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from revmort.data.dates import to_stamp
-from revmort.data.kinds.advice import doubt, toml
+from revmort.data.kinds.advice import add_caution, toml
 from revmort.data.source import Reading
 from revmort.data.table import Table
 from revmort.data.tape import mapping
@@ -54,7 +54,7 @@ def advise(table: Table, keys: dict[str, Any], facts: dict[str, str]) -> str:
     settings = _rate_keys(table, found) | _date_key(table, found) | settings
     columns = {key: _reference(table, column.name, table.columns.index(column)) for key, column in found.items()}
     if guesses:
-        doubt(facts, f"The columns for {', '.join(guesses)} are guesses.")
+        add_caution(facts, f"The columns for {', '.join(guesses)} are guesses.")
     _try_reading(combined(None, settings | {"columns": columns}), keys["file"], facts)
     lines = [f"# revmort portfolio STUDY {toml(keys['file'])}", "[data.tape]  # confirm each line"]
     lines += [f"{key} = {toml(value)}" for key, value in settings.items()]

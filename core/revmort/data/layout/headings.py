@@ -18,7 +18,9 @@ def heading_rows(page: Page, start: int, body: np.ndarray, used: np.ndarray) -> 
     if page.spaced:
         return _spaced_heading(page, page.widths, heads, body)
     span = max(page.widths[heads], default=page.cells.shape[1])
-    for i in body[page.filled[body][:, span:].any(axis=1)][:1]:
+    faulty = body[page.filled[body][:, span:].any(axis=1)]
+    if len(faulty):
+        i = faulty[0]
         raise RevmortError(
             f"row {page.numbers[i]} has more values than there are headings. If a number or a name in it holds "
             f"'{page.delimiter}', put it in quotation marks."
@@ -28,7 +30,9 @@ def heading_rows(page: Page, start: int, body: np.ndarray, used: np.ndarray) -> 
 
 def _spaced_heading(page: Page, widths: np.ndarray, heads: list[int], body: np.ndarray) -> list[int]:
     usual = Counter(widths[body]).most_common(1)[0][0]
-    for i in body[widths[body] != usual][:1]:
+    faulty = body[widths[body] != usual]
+    if len(faulty):
+        i = faulty[0]
         raise RevmortError(
             f"row {page.numbers[i]} has {widths[i]} values where the others have {usual}, so its columns cannot be "
             "told apart. Put '.' in empty cells, or save the file as CSV."

@@ -7,7 +7,7 @@ import attrs
 import pandas as pd
 
 from revmort.data import cells as cell
-from revmort.data.mortality.layouts import Layout, layout_of
+from revmort.data.mortality.layouts import TableLayout, layout_of
 from revmort.data.mortality.lookalikes import refuse_cohorts
 from revmort.data.mortality.measures import Figures, measure_of
 from revmort.data.mortality.records import refuse_repeats, rows_of
@@ -47,10 +47,12 @@ def read_improvement(file: Any = None, **keys: Any) -> pd.DataFrame:
     return reading.stamp(scale)
 
 
-def _figures(layout: Layout, source: ImprovementSource) -> list[Figures]:
+def _figures(layout: TableLayout, source: ImprovementSource) -> list[Figures]:
     numeric = [c for c in layout.others if c.share(cell.is_number) > 0.5]
     named = [c for c in numeric if "improvement" in cell.words(c.name)]
-    for column in (c for c in numeric if layout.wide and c not in layout.wide):
+    faulty = [c for c in numeric if layout.wide and c not in layout.wide]
+    if faulty:
+        column = faulty[0]
         raise RevmortError(f"column '{column.name}' is not headed by a year. Correct its heading, or remove it.")
     columns = [layout.table.column(source.column)] if source.column is not None else layout.wide or named or numeric
     found = [Figures(column, "improvement", sex_of(column, layout.others)) for column in columns]
@@ -62,7 +64,9 @@ def _figures(layout: Layout, source: ImprovementSource) -> list[Figures]:
 
 
 def _check(records: pd.DataFrame, scale: pd.DataFrame) -> None:
-    for _, row in records[records["value"].abs() > _LARGEST].head(1).iterrows():
+    faulty = records[records["value"].abs() > _LARGEST]
+    if len(faulty):
+        row = faulty.iloc[0]
         raise RevmortError(
             f"row {row['place']}: {row['value']:g} is too large for a yearly improvement. "
             'If the rates are in percent, set unit = "percent".'
@@ -72,5 +76,7 @@ def _check(records: pd.DataFrame, scale: pd.DataFrame) -> None:
     for year in range(scale.columns[0], scale.columns[-1] + 1):
         if year not in scale:
             raise RevmortError(f"there is a gap: no year {year}. Add it.")
-        for _, age in scale.index[scale[year].isna()][:1]:
+        faulty = scale.index[scale[year].isna()]
+        if len(faulty):
+            _, age = faulty[0]
             raise RevmortError(f"age {age} has no rate{f' in {year}' if year else ''}. Fill it in.")

@@ -30,7 +30,7 @@ def to_period(value: Any) -> Period | None:
 
 
 @attrs.frozen(eq=False)
-class Layout:
+class TableLayout:
     """The key columns, and the `others`. In a wide table, the headings of those in `wide` are the axis `across`."""
 
     table: Table
@@ -59,7 +59,7 @@ class Layout:
             return list(self.table.each(self.years, to_period, "is not a year. Correct it."))
         return [heading or to_period(self.table.sheet.strip()) or Period(0, 0)] * len(self.table.rows)
 
-    def beside(self, column: Column) -> "Layout":
+    def beside(self, column: Column) -> "TableLayout":
         """Without the rows below the end of this column's table, where a longer one stands beside it."""
         position = self.table.columns.index
         left = [ages for ages in self.ages if position(ages) < position(column)]
@@ -71,7 +71,7 @@ class Layout:
             return None if old is None else table.columns[position(old)]
 
         ages, others, wide = (list(map(moved, group)) for group in (self.ages, self.others, self.wide))
-        return Layout(table, ages, moved(self.years), moved(self.sexes), others, wide, self.across)
+        return TableLayout(table, ages, moved(self.years), moved(self.sexes), others, wide, self.across)
 
 
 def _to_age(value: Any) -> tuple[int, int | None] | None:
@@ -79,21 +79,23 @@ def _to_age(value: Any) -> tuple[int, int | None] | None:
     return cell.to_age(re.sub(r"^(≤|<=) ?", "", cell.text_of(value)))
 
 
-def _years_across(plain: Layout) -> Layout | None:
+def _years_across(plain: TableLayout) -> TableLayout | None:
     wide = [c for c in plain.others if to_period(c.name)]
     ages = plain.ages or [c for c in plain.others if c not in wide and c.share(_to_age) > 0.9][:1]
     if not wide or not ages:
         return None
-    for column in (c for c in plain.others if c not in (*wide, *ages) and cell.is_number(c.name)):
+    faulty = [c for c in plain.others if c not in (*wide, *ages) and cell.is_number(c.name)]
+    if faulty:
+        column = faulty[0]
         raise RevmortError(f"the heading '{column.name}' stands among years, and is not one. Correct it.")
     return attrs.evolve(plain, ages=ages, others=[c for c in plain.others if c not in ages], wide=wide, across="years")
 
 
-def _ages_down(plain: Layout) -> Layout | None:
+def _ages_down(plain: TableLayout) -> TableLayout | None:
     return plain if plain.ages else None
 
 
-def _ages_across(plain: Layout) -> Layout | None:
+def _ages_across(plain: TableLayout) -> TableLayout | None:
     wide = [c for c in plain.others if cell.to_age(c.name)]
     if len(wide) <= 3:
         return None
@@ -106,10 +108,10 @@ def _ages_across(plain: Layout) -> Layout | None:
 _LAYOUTS = (_years_across, _ages_down, _ages_across)
 
 
-def layout_of(table: Table) -> Layout:
+def layout_of(table: Table) -> TableLayout:
     ages = [c for c in table.columns if c.called(AGES)]
     years, sexes = table.known(YEARS), sex_column(table)
-    plain = Layout(table, ages, years, sexes, [c for c in table.columns if c not in (*ages, years, sexes)])
+    plain = TableLayout(table, ages, years, sexes, [c for c in table.columns if c not in (*ages, years, sexes)])
     for recognise in _LAYOUTS:
         if layout := recognise(plain):
             return layout

@@ -2,7 +2,7 @@
 
 import re
 
-from revmort.data.mortality.layouts import Layout
+from revmort.data.mortality.layouts import TableLayout
 from revmort.data.table import Table
 from revmort.support.errors import RevmortError
 
@@ -22,7 +22,7 @@ def is_scale(table: Table) -> bool:
     return _says(_SCALE, table.title) or any(_says("improvement", name) for name in table.names)
 
 
-def refuse_cohorts(layout: Layout, file: str) -> None:
+def refuse_cohorts(layout: TableLayout, file: str) -> None:
     """Years of birth must not pass for calendar years."""
     table = layout.table
     if layout.years is None and layout.across != "years":

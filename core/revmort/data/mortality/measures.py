@@ -7,7 +7,7 @@ import numpy as np
 
 from revmort.data import cells as cell
 from revmort.data.mortality.keys import MortalitySource
-from revmort.data.mortality.layouts import Layout
+from revmort.data.mortality.layouts import TableLayout
 from revmort.data.mortality.lookalikes import is_scale
 from revmort.data.mortality.sexes import lettered, sex_of
 from revmort.data.table import Column, Table
@@ -52,7 +52,7 @@ def by_indicator(table: Table) -> tuple[Table, str | None]:
     raise RevmortError(f"it holds {listing(column.distinct())}, and no death rates. Download the indicator PROBDEATH.")
 
 
-def figures_of(layout: Layout, source: MortalitySource, role: str, indicated: str | None) -> list[Figures]:
+def figures_of(layout: TableLayout, source: MortalitySource, role: str, indicated: str | None) -> list[Figures]:
     """`role` is "deaths" or "exposures" for one of a pair of files."""
     columns = [layout.table.column(source.column)] if source.column is not None and not role else layout.others
     letters = lettered(layout.others)
@@ -124,7 +124,7 @@ def _unheaded_measure(table: Table, held: set[str], role: str, given: str | None
     return measure
 
 
-def _unheaded_columns(layout: Layout, columns: list[Column]) -> list[Column]:
+def _unheaded_columns(layout: TableLayout, columns: list[Column]) -> list[Column]:
     if layout.wide:
         return layout.wide
     numeric = [c for c in columns if c.share(cell.is_number) > 0.5]

@@ -92,7 +92,9 @@ def _yearly(population: Population, middles: np.ndarray) -> Population:
 
 def _check_counts(ages: np.ndarray, years: np.ndarray, deaths: np.ndarray, exposures: np.ndarray) -> None:
     impossible = (deaths > 2 * exposures) & (ages[:, None] < 95) & (deaths > 5)
-    for row, column in np.argwhere(impossible)[:1]:
+    faulty = np.argwhere(impossible)
+    if len(faulty):
+        row, column = faulty[0]
         raise RevmortError(
             f"age {ages[row]} in {years[column]} has {deaths[row, column]:,.0f} deaths on an exposure of "
             f"{exposures[row, column]:,.0f}. "

@@ -5,7 +5,7 @@ import pandas as pd
 
 from revmort.data import cells as cell
 from revmort.data.mortality.keys import SCALES, MortalitySource
-from revmort.data.mortality.layouts import Layout, layout_of
+from revmort.data.mortality.layouts import TableLayout, layout_of
 from revmort.data.mortality.lookalikes import refuse_cohorts, refuse_population
 from revmort.data.mortality.measures import Figures, by_indicator, figures_of
 from revmort.data.mortality.sexes import sexes_of_rows
@@ -29,7 +29,7 @@ def records_of(table: Table, source: MortalitySource, role: str, file: str) -> p
     return _from_survivors(records) if found[0].measure == "l" else records
 
 
-def rows_of(whole: Layout, figures: Figures, unit: str, file: str) -> pd.DataFrame:
+def rows_of(whole: TableLayout, figures: Figures, unit: str, file: str) -> pd.DataFrame:
     """One column's records. `last` is the last age of a group, or -1 if it is open; `year` is a period's middle."""
     layout = whole.beside(figures.column)
     table = layout.table
@@ -56,7 +56,7 @@ def rows_of(whole: Layout, figures: Figures, unit: str, file: str) -> pd.DataFra
     )
 
 
-def refuse_repeats(records: pd.DataFrame, layout: Layout) -> None:
+def refuse_repeats(records: pd.DataFrame, layout: TableLayout) -> None:
     twice = records.duplicated(["sex", "year", "age", "measure"], keep=False)
     if not twice.any():
         return
@@ -74,7 +74,9 @@ def _from_survivors(records: pd.DataFrame) -> pd.DataFrame:
     """q = 1 - l(next age) / l(age). The last age has no next, and so no rate."""
     records = records.sort_values("age", kind="stable").reset_index(drop=True)
     following = records.groupby(["sex", "year"])[["age", "value"]].shift(-1)
-    for _, row in records[following["value"] > records["value"]].head(1).iterrows():
+    faulty = records[following["value"] > records["value"]]
+    if len(faulty):
+        row = faulty.iloc[0]
         raise RevmortError(f"row {row['place']}: the survivors l(x) rise after age {row['age']}. Correct them.")
     keep = following["age"].notna() & (records["value"] != 0)
     if not keep.any():

@@ -91,10 +91,10 @@ class Fields:
     def _interpreted(self, column: Column) -> tuple[np.ndarray, np.ndarray]:
         table, doubtful = as_sums(self.table, column)
         if doubtful:
-            self._doubt(column, doubtful)
+            self._warn_of_amounts(column, doubtful)
         return table.try_numbers(column)
 
-    def _doubt(self, column: Column, amounts: list[OpenAmount]) -> None:
+    def _warn_of_amounts(self, column: Column, amounts: list[OpenAmount]) -> None:
         """Of amounts that are read as having three decimals. Those with a currency need `decimal` to confirm it."""
         priced = [amount for amount in amounts if amount.currency]
         if self.table.decimal is not None:

@@ -37,7 +37,7 @@ def sample_of(groups: list[Group]) -> list[Group]:
 def errors_of(exact: Totals, rough: Totals, nneg: pd.Series, sample: list[Group]) -> Errors:
     """Errors are added without their signs: the loans' in the NNEG, and the paths' in the worst 2% of losses."""
     losses, rough_losses = (
-        sum_of(tally.by_path["loss"] for tally in totals.tallies.values()) for totals in (exact, rough)
+        sum_of(accumulator.by_path["loss"] for accumulator in totals.accumulators.values()) for totals in (exact, rough)
     )
     true_nneg = exact.by_loan("nneg")[nneg.index] / len(losses)
     # A figure this small a share of the balances is nothing, whatever its relative error.

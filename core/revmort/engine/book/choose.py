@@ -5,13 +5,14 @@ from collections.abc import Mapping
 import attrs
 
 from revmort.engine.book.anchored.ledgers import ledger_of
-from revmort.engine.book.direct.forms import why_not_direct, writes
 from revmort.engine.book.groups import Group, Route
+from revmort.engine.book.seriatim.terms import compilable
 from revmort.engine.book.sizing import Sizer, check_delay
 from revmort.engine.book.totals import Job
 from revmort.engine.combination import Combination
 from revmort.interfaces.contract import Contract
 from revmort.interfaces.inheritance import why_not_inherited
+from revmort.steps.loans import NotKnown
 from revmort.support.errors import calling
 
 #: A product with no more loans than this is valued exactly; as is one that can be sorted into few enough mixes of
@@ -19,6 +20,10 @@ from revmort.support.errors import calling
 SMALL_BOOK, FEW_COHORTS = 500, 1000
 #: The book forms that describe many loans at once, and so need none of them to be sized.
 MANY_LOAN_FORMS = ("book_cashflows", "book_ledger")
+
+
+def writes(contract: Contract, hook: str) -> bool:
+    return getattr(type(contract), hook) is not getattr(Contract, hook)
 
 
 @attrs.frozen(eq=False)
@@ -55,10 +60,11 @@ class Chooser:
             return attrs.evolve(
                 group, route=Route.SORTED, reason="each debt is a loan's own amount times a shared factor", sized=()
             )
-        group = self.sizer.sized(group)
-        if not_direct := why_not_direct(contract, group, self.combination):
-            return self.sizer.plain(group, not_direct)
-        return attrs.evolve(group, route=Route.DIRECT, reason=not_sorted)
+        try:
+            group = compilable(self.contracts[group.product], group, self.combination, self.sizer)
+        except NotKnown as reason:
+            return self.sizer.plain(group, str(reason))
+        return attrs.evolve(group, route=Route.COMPILED, reason=not_sorted)
 
     def _of(self, product: str) -> list[Group]:
         return [group for group in self.job.groups if group.product == product]
@@ -83,7 +89,7 @@ class Chooser:
         if reason := self._why_no_book_form(contract, group):
             return reason
         with calling(contract, "book_cashflows"):
-            flows = contract.book_cashflows(group.loans[:1], self.combination.scenarios(0), self.combination.grid)
+            flows = contract.book_cashflows(group.loans, self.combination.scenarios(0), self.combination.grid)
         return f"'{contract.name}' has no form that can be sorted for these terms" if flows is None else None
 
     def _can_be_anchored(self, contract: Contract, group: Group) -> bool:
@@ -91,4 +97,5 @@ class Chooser:
             return False
         combination = self.combination
         scenarios, causes = combination.scenarios(0), list(combination.exits(0).by_cause)
-        return ledger_of(group.rows([0]), 0, {group.product: contract}, scenarios, combination.grid, causes) is not None
+        sample = group.rows([0, *group.telling_rows])
+        return ledger_of(sample, 0, {group.product: contract}, scenarios, combination.grid, causes) is not None

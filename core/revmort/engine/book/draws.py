@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
-from revmort.engine.tally import stack
+from revmort.engine.accumulator import stack
 from revmort.model.grid import Array
 
 #: The memory budget: no path is kept if more than this many lie beyond VaR.

@@ -3,10 +3,10 @@
 import attrs
 import numpy as np
 
+from revmort.engine.accumulator import Accumulator
 from revmort.engine.book.totals import Job, Totals
 from revmort.engine.combination import Combination
 from revmort.engine.figures import Reporting, contract_figures, measured, merged, outcome_of, sum_of, usual_figures
-from revmort.engine.tally import Tally
 from revmort.interfaces.contract import Contract
 from revmort.model.estimates import Estimate, Losses, Sample
 from revmort.model.grid import Array
@@ -15,9 +15,11 @@ from revmort.support.errors import RevmortError, listing, warn
 
 
 def book_outcome(totals: Totals, combination: Combination, blocks: range, reporting: Reporting) -> Outcome:
-    tallies = list(totals.tallies.values())
-    sample = _with_losses(combination.sample(blocks), sum_of(tally.by_path["loss"] for tally in tallies))
-    return outcome_of(tallies, combination, blocks, sample, reporting)
+    accumulators = list(totals.accumulators.values())
+    sample = _with_losses(
+        combination.sample(blocks), sum_of(accumulator.by_path["loss"] for accumulator in accumulators)
+    )
+    return outcome_of(accumulators, combination, blocks, sample, reporting)
 
 
 def book_figures(
@@ -29,22 +31,22 @@ def book_figures(
     blocks: range,
     reporting: Reporting,
 ) -> dict[str, Estimate]:
-    tallies = list(totals.tallies.values())
-    sums = merged([tally.extras for tally in tallies])
+    accumulators = list(totals.accumulators.values())
+    sums = merged([accumulator.extras for accumulator in accumulators])
     extras = {
         "payment": sums["payment"],
         "crossover": sums["crossover"] / job.size,
-        "value": sum_of(tally.by_path.total(tally.roles.worth) for tally in tallies),
+        "value": sum_of(accumulator.by_path.total(accumulator.roles.worth) for accumulator in accumulators),
     }
     balances = sum(group.balance for group in job.groups)
-    premium = sum(tally.premium_on_balances for tally in tallies) / max(balances, 1e-300)
+    premium = sum(accumulator.premium_on_balances for accumulator in accumulators) / max(balances, 1e-300)
     estimates = usual_figures(outcome, extras, premium, reporting.levels)
     if "var" in estimates:
         estimates["capital"] = estimates["var"] - outcome.sample.mean(outcome.values["loss"])
-    for product, tally in totals.tallies.items():
-        own = _own_figures(job, product, contracts[product], tally, combination.sample(blocks), reporting.pilot)
+    for product, accumulator in totals.accumulators.items():
+        own = _own_figures(job, product, contracts[product], accumulator, combination.sample(blocks), reporting.pilot)
         for name, estimate in own.items():
-            shared = len(tallies) > 1 or name in estimates
+            shared = len(accumulators) > 1 or name in estimates
             estimates[f"{product}.{name}" if shared else name] = estimate
     return estimates | measured(outcome, reporting)
 
@@ -54,14 +56,14 @@ def _with_losses(sample: Sample, losses: Array) -> Sample:
 
 
 def _own_figures(
-    job: Job, product: str, contract: Contract, tally: Tally, sample: Sample, pilot: bool
+    job: Job, product: str, contract: Contract, accumulator: Accumulator, sample: Sample, pilot: bool
 ) -> dict[str, Estimate]:
     """The contract's figures on its loans' totals, less any that depend on terms settled for each loan."""
-    sample = _with_losses(sample, tally.by_path["loss"])
+    sample = _with_losses(sample, accumulator.by_path["loss"])
     first, *others = _versions(job, product, contract)
     try:
-        figures = contract_figures(first, tally.by_path, sample, pilot)
-        trials = [contract_figures(other, tally.by_path, sample, pilot=True) for other in others]
+        figures = contract_figures(first, accumulator.by_path, sample, pilot)
+        trials = [contract_figures(other, accumulator.by_path, sample, pilot=True) for other in others]
     except RevmortError as error:
         warn(f"The figures of '{product}' could not be worked out for a book: {error}")
         return {}

@@ -43,7 +43,7 @@ class Route(Enum):
 
     SORTED = "sorted"
     ANCHORED = "on anchor paths"
-    DIRECT = "in compiled loops"
+    COMPILED = "in compiled loops"
     LOAN_BY_LOAN = "loan by loan"
 
 
@@ -127,7 +127,8 @@ class Group:
         known = [values.to_numpy(float) for values in numbers if values.max() > values.min()]
         ends = [int(end) for values in known for end in (np.nanargmax(values), np.nanargmin(values))]
         sexes, regions = (np.flatnonzero(~loans.duplicated(kind)).tolist() for kind in (["sex", "sex2"], ["region"]))
-        return list(dict.fromkeys([*ends[:4], *sexes, *ends[4:], *regions]))
+        unknown = np.flatnonzero(loans["original_house_value"].isna())[:1].tolist()
+        return list(dict.fromkeys([*ends[:4], *sexes, *ends[4:], *regions, *unknown]))
 
     def telling(self, most: int) -> "Group":
         return self.rows(sorted(self.telling_rows[:most]))
@@ -182,7 +183,7 @@ def borrower_of(row: Mapping[Any, Any]) -> Borrower:
 
 
 @attrs.frozen(eq=False)
-class Loans:
+class TapeLoans:
     """A tape's loans, the names of its columns that are options of contracts, and how their rates are typed."""
 
     frame: pd.DataFrame

@@ -96,7 +96,7 @@ class Methods:
         return None
 
     def _verify_exact_routes(self) -> None:
-        for route in (Route.SORTED, Route.DIRECT):
+        for route in (Route.SORTED, Route.COMPILED):
             for product, groups in self._by_product(route):
                 if fault := exact_route_fault(self.job, groups, self._contracts[product], self._sizer):
                     self.faults[product] = reason = (
@@ -125,7 +125,7 @@ class Methods:
 
     def _settle_pilots(self, product: str, reducing: Reducing) -> None:
         """Shorten a large product that would be valued one loan at a time."""
-        one_at_a_time = (Route.DIRECT, Route.LOAN_BY_LOAN)
+        one_at_a_time = (Route.COMPILED, Route.LOAN_BY_LOAN)
         groups = [group for group in self.job.groups if group.product == product and group.route in one_at_a_time]
         if not groups or product in reducing.ruled_out or not self._chooser.may_approximate(product):
             return
@@ -144,7 +144,7 @@ class Methods:
 
     def _settle_last_chance(self) -> None:
         """A third of a loan's steps can lie at ages that almost no one reaches. Leave out as many as do no harm."""
-        groups = [group for group in self.job.on(Route.DIRECT) if group.in_tasks]
+        groups = [group for group in self.job.on(Route.COMPILED) if group.in_tasks]
         if not groups or not all(self._chooser.may_approximate(group.product) for group in groups):
             return
         sample = sample_of(groups)

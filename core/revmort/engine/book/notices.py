@@ -9,10 +9,11 @@ import attrs
 import pandas as pd
 
 from revmort.engine.book.groups import Group, Route
+from revmort.engine.book.sizing import Sizer
 from revmort.engine.book.totals import Job
 from revmort.engine.combination import Combination
 from revmort.engine.legs import Legs
-from revmort.engine.valuation import doubt_roles
+from revmort.engine.valuation import warn_of_roles
 from revmort.interfaces.contract import Contract
 from revmort.model.borrower import Borrower
 from revmort.support import progress
@@ -37,10 +38,11 @@ def methods_table(job: Job) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["product", "method", "loans", "reason"])
 
 
-def try_first_loans(job: Job, combination: Combination, contracts: Mapping[str, Contract]) -> None:
-    """Question the contract on one loan of each group that was sized, and say how long the slow route will take."""
-    for group in (*job.on(Route.DIRECT), *job.on(Route.LOAN_BY_LOAN)):
-        [(position, borrower, contract)] = group.rows([0]).one_by_one(contracts)
+def try_first_loans(job: Job, combination: Combination, contracts: Mapping[str, Contract], sizer: Sizer) -> None:
+    """Question the contract on one loan of each group, and say how long the slow route will take."""
+    for group in (*job.on(Route.COMPILED), *job.on(Route.LOAN_BY_LOAN)):
+        first = sizer.sized(group.rows([0]))
+        [(position, borrower, contract)] = first.one_by_one(contracts)
         own = job.combination_for(borrower, position, attrs.evolve(combination, diversified=True))
         own.scenarios(0)
         started = time.perf_counter()
@@ -49,14 +51,14 @@ def try_first_loans(job: Job, combination: Combination, contracts: Mapping[str, 
             legs.value(name)
             legs.by_step(name)
         seconds = (time.perf_counter() - started) * len(group.loans) * len(combination.blocks)
-        doubt_roles(legs)
-        _doubt_balance(legs, group.sized[0])
+        warn_of_roles(legs)
+        _warn_of_unread_balance(legs, first.sized[0])
         own.release()
         if group.route is Route.LOAN_BY_LOAN and group.in_tasks and group.reason != ASKED_FOR:
             _announce(group, seconds, combination)
 
 
-def _doubt_balance(legs: Legs, sized: Mapping[str, Any]) -> None:
+def _warn_of_unread_balance(legs: Legs, sized: Mapping[str, Any]) -> None:
     """A contract that never reads `borrower.balance` would value a new loan in place of the tape's."""
     borrower, read = legs.case.borrower, set()
 

@@ -6,13 +6,13 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from revmort.engine.book import kernels
+from revmort.engine.accumulator import stack
 from revmort.engine.book.draws import Draws
 from revmort.engine.book.groups import Group, Household
+from revmort.engine.book.survival import survival
 from revmort.engine.book.totals import Shares, Task
 from revmort.engine.combination import Combination
 from revmort.engine.exits import Exits
-from revmort.engine.tally import stack
 from revmort.interfaces.termination import TerminationModel, cumulative_lapses, require_tags
 from revmort.model.borrower import Borrower
 from revmort.model.diagonals import Cohort, Diagonals, cohorts_of, whole_ages
@@ -20,7 +20,7 @@ from revmort.model.grid import Array, Grid
 from revmort.model.scenarios import Scenarios, read_only
 from revmort.model.survival import either, total_of
 from revmort.support.errors import PluginError, calling
-from revmort.support.lanes import zeros
+from revmort.support.simd import zeros
 
 
 def simulated(combination: Combination, task: Task, cohorts: list[Cohort]) -> tuple[Draws, list[Shares]]:
@@ -105,7 +105,7 @@ def _leaving(combination: Combination, hazards: dict[Cohort, Array], paths: int,
 
 def _survival(grid: Grid, leaving: Callable[[int, str], Array], age: float, sex: str) -> Array:
     before, after = (leaving(whole, sex) for whole in whole_ages(age, grid.max_age))
-    return kernels.survival(before, after, age % 1, grid.steps_per_year, grid.steps_from(age))
+    return survival(before, after, age % 1, grid.steps_per_year, grid.steps_from(age))
 
 
 def _not_lapsed(combination: Combination, years_in_force: float) -> Array | None:

@@ -5,11 +5,11 @@ from typing import Any
 
 import attrs
 
-from revmort.engine.book.groups import Group, Loans, Route
+from revmort.engine.book.groups import Group, Route, TapeLoans
 from revmort.engine.book.totals import Job
 from revmort.engine.combination import Combination
-from revmort.engine.stressing import without
-from revmort.engine.terms import settle_terms
+from revmort.engine.contract_terms import settle_terms
+from revmort.engine.stress.studies import without
 from revmort.interfaces.contract import Contract
 from revmort.model.borrower import Borrower
 from revmort.support import progress
@@ -23,7 +23,7 @@ class Sizer:
     job: Job
     combination: Combination
     contracts: Mapping[str, Contract]
-    tape: Loans
+    tape: TapeLoans
     #: By product, the terms that a stress has set. They replace those that were settled.
     changed: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict)
     _terms: dict[int, dict[str, Any]] = attrs.field(factory=dict)

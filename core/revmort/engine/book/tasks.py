@@ -15,12 +15,10 @@ from threadpoolctl import threadpool_limits
 
 from revmort.engine.book.cluster import on_cluster
 from revmort.engine.book.draws import MOST_IN_TAIL, with_weight
-from revmort.engine.book.groups import Group, Route
+from revmort.engine.book.groups import Route
+from revmort.engine.book.seriatim.plain import add_one_by_one
 from revmort.engine.book.totals import Job, Task, Totals
-from revmort.engine.combination import Combination
 from revmort.engine.figures import sum_of
-from revmort.engine.store import Store
-from revmort.engine.tally import Tally
 from revmort.interfaces.contract import Contract
 from revmort.model.grid import Array
 from revmort.support.errors import RevmortError, collecting
@@ -49,15 +47,15 @@ def do_task(job: Job, task: Task) -> Totals:
     one_by_one = [group for group in groups if group.route is Route.LOAN_BY_LOAN]
     with collecting() as totals.warnings, np.errstate(all="ignore"):
         if at_once:
-            from revmort.engine.book.sorting import add_sorted
+            from revmort.engine.book.sorting.route import add_sorted
 
             add_sorted(job, task, at_once, totals)
-        if direct := [group for group in groups if group.route is Route.DIRECT]:
-            from revmort.engine.book.direct.valuing import add_direct
+        if compiled := [group for group in groups if group.route is Route.COMPILED]:
+            from revmort.engine.book.seriatim.compiled import add_compiled
 
-            add_direct(job, task, direct, totals)
+            add_compiled(job, task, compiled, totals)
         if one_by_one:
-            _add_one_by_one(job, task, one_by_one, totals)
+            add_one_by_one(job, task, one_by_one, totals)
     return totals
 
 
@@ -75,51 +73,6 @@ def on_kept_paths(job: Job, contracts: dict[str, Contract], first: Totals, weigh
         return None
     halves = [Task(contracts, job.combination.blocks, weights, draws=draws, cohorts=slice(h, None, 2)) for h in (0, 1)]
     return sum_of(totals.by_loan("epv") for totals in run(functools.partial(do_task, job), halves))
-
-
-def _add_one_by_one(job: Job, task: Task, groups: list[Group], totals: Totals) -> None:
-    """Each loan through the contract's own `cashflows`, exactly as in a single run."""
-    shared = with_own_store(job.combination)
-    for group in groups:
-        for position, combination, contract in loans_with_models(job, [group], task.contracts, shared):
-            add_loan(combination, contract, position, task, totals.tallies[group.product])
-    if not totals.shares and task.weights is None:
-        totals.shares = [shared.scenarios(block).shares for block in task.blocks]
-
-
-def with_own_store(combination: Combination) -> Combination:
-    """For one task, whose loans share its paths."""
-    return attrs.evolve(combination, store=Store(200_000_000))
-
-
-def loans_with_models(
-    job: Job, groups: list[Group], contracts: dict[str, Contract], shared: Combination
-) -> Iterator[tuple[int, Combination, Contract]]:
-    """Each loan's position, its models and its own contract."""
-    for group in groups:
-        for position, borrower, contract in group.one_by_one(contracts):
-            combination = job.combination_for(borrower, position, shared)
-            yield position, combination, contract
-            combination.release()
-
-
-def add_loan(combination: Combination, contract: Contract, position: int, task: Task, tally: Tally) -> None:
-    delay = combination.grid.whole_steps(contract.delay, "sale_delay")
-    combination.focus(delay)
-    first = 0
-    for block in task.blocks:
-        rows = slice(first, first + combination.sampling.size(block))
-        first = rows.stop
-        if task.weights is None:
-            legs = combination.legs(contract, block, delay)
-            tally.add_values(legs, position, rows)
-            if not task.values_only:
-                tally.add_extras(legs, rows)
-                tally.add_run_off(legs)
-        elif task.weights[rows].any():
-            losses = combination.legs(contract, block, delay).value("loss")
-            tally.by_loan["epv"][position] -= losses @ task.weights[rows]
-    tally.premium_on_balances += tally.premium * (combination.borrower.balance or 0.0)
 
 
 @contextlib.contextmanager

@@ -5,11 +5,11 @@ from collections import defaultdict
 import attrs
 import numpy as np
 
+from revmort.engine.accumulator import Accumulator
 from revmort.engine.book.draws import Draws
 from revmort.engine.book.groups import Group, Route
 from revmort.engine.combination import Combination
 from revmort.engine.figures import sum_of
-from revmort.engine.tally import Tally
 from revmort.interfaces.contract import Contract
 from revmort.model.borrower import Borrower
 from revmort.model.grid import Array
@@ -77,14 +77,14 @@ class Spread:
 
 
 class Totals:
-    """A tally for each product, and what the work met on its way."""
+    """An accumulator for each product, and what the work met on its way."""
 
     def __init__(self, job: Job, task: Task) -> None:
         paths = job.combination.sample(task.blocks).paths
         grid = attrs.evolve(job.combination.grid, steps=job.combination.horizon.steps)
-        self.tallies = {product: Tally(job.size, paths, grid, task.dated) for product in task.contracts}
-        for product, tally in self.tallies.items():
-            tally.opening_balance = sum(group.balance for group in job.groups if group.product == product)
+        self.accumulators = {product: Accumulator(job.size, paths, grid, task.dated) for product in task.contracts}
+        for product, accumulator in self.accumulators.items():
+            accumulator.opening_balance = sum(group.balance for group in job.groups if group.product == product)
         self.shares: list[Shares] = []
         self.worst: list[Draws] = []
         self.warnings: list[str] = []
@@ -93,8 +93,8 @@ class Totals:
 
     def add_paths(self, part: "Totals", rows: slice) -> None:
         """Tasks are added in order, so that the result does not depend on the workers."""
-        for product, tally in part.tallies.items():
-            self.tallies[product].add_paths(tally, rows)
+        for product, accumulator in part.accumulators.items():
+            self.accumulators[product].add_paths(accumulator, rows)
         for column in LOAN_COLUMNS:
             self._spreads[column].add(part.by_loan(column), rows.stop - rows.start)
         self.worst += [draws.after(rows.start) for draws in part.worst]
@@ -102,7 +102,7 @@ class Totals:
         self.warnings += part.warnings
 
     def by_loan(self, column: str) -> Array:
-        return sum_of(tally.by_loan[column] for tally in self.tallies.values())
+        return sum_of(accumulator.by_loan[column] for accumulator in self.accumulators.values())
 
     def by_loan_se(self, column: str) -> Array:
         """The standard error of `by_loan(column) / paths`, with each part that was added as one batch."""

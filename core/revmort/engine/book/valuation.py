@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import pandas as pd
 
-from revmort.engine.book.choose import MANY_LOAN_FORMS, SMALL_BOOK, Chooser
-from revmort.engine.book.direct.forms import writes
+from revmort.engine.book.choose import MANY_LOAN_FORMS, SMALL_BOOK, Chooser, writes
 from revmort.engine.book.figures import book_figures, book_outcome
-from revmort.engine.book.groups import Group, Loans, Route
+from revmort.engine.book.groups import Group, Route, TapeLoans
 from revmort.engine.book.methods import Methods, Reducing
 from revmort.engine.book.notices import ASKED_FOR, methods_table, try_first_loans
 from revmort.engine.book.sizing import Sizer
@@ -21,9 +20,9 @@ from revmort.engine.book.verify import sample_to_verify
 from revmort.engine.combination import Combination
 from revmort.engine.figures import Reporting, carry_errors, merged, sum_of
 from revmort.engine.markets import add_shares
-from revmort.engine.revaluing import Revaluer, Setting
 from revmort.engine.store import Store
-from revmort.engine.stressing import changed_terms, without
+from revmort.engine.stress.revaluation import Revaluer, Setting
+from revmort.engine.stress.studies import changed_terms, without
 from revmort.engine.valuation import Valuation, cashflow_table
 from revmort.interfaces.contract import Contract
 from revmort.interfaces.pricer import Pricer
@@ -64,7 +63,7 @@ class Book:
     ) -> None:
         """`level` is that of CVaR. `dated` says that a measure will read the cash flows by path and date."""
         self.combination, self.loans, self.contracts, self.run = combination, loans, dict(contracts), run
-        self.tape, self.exact = Loans(loans, options, compounding), exact
+        self.tape, self.exact = TapeLoans(loans, options, compounding), exact
         #: The products that must be valued loan by loan, each with the reason.
         self.plain = dict.fromkeys(contracts, ASKED_FOR) if by_loan else {}
         self.level, self.dated = level, dated
@@ -79,7 +78,7 @@ class Book:
         self.sizer = Sizer(self.job, combination, dict(contracts), self.tape)
         self._size()
         self._price(contracts)
-        try_first_loans(self.job, combination, self.contracts)
+        try_first_loans(self.job, combination, self.contracts, self.sizer)
 
     def _size(self) -> None:
         """Size the loans that may be valued one by one. Of a large group with a form for many, those are a sample."""
@@ -161,15 +160,15 @@ class Book:
         """The totals, and what gives each loan's figures on the routes that take no tasks."""
         totals = self._by_tasks(contracts, blocks, dated=dated)
         approximated: list[Valued | Reduced] = []
-        if self.anchored and (valued := self.anchored.add(totals.tallies, contracts, blocks, self.run, priced)):
+        if self.anchored and (valued := self.anchored.add(totals.accumulators, contracts, blocks, self.run, priced)):
             totals.shares = valued.shares
             approximated.append(valued)
         for product, plan in self.plans.items():
             from revmort.engine.book.reduction import route
 
             assert not dated
-            reduced = route.Reduced.of(plan, contracts[product], blocks, self.run)
-            reduced.add_to(totals.tallies[product])
+            reduced = route.Reduced(plan, contracts[product], blocks, self.run)
+            reduced.add_to(totals.accumulators[product])
             totals.shares = plan.shares
             approximated.append(reduced)
         return totals, approximated
@@ -225,9 +224,11 @@ class Book:
         for product, errors in self.errors.items():
             on_pilot = functools.partial(self._on_pilot, setting, product, reporting)
             estimates = carry_errors(estimates, self.contracts[product], errors, on_pilot)
-        tallies = list(totals.tallies.values())
-        by_path = dict(merged([tally.by_path for tally in tallies]))
-        by_path.setdefault("repayment", sum_of(tally.by_path.total(tally.roles.worth) for tally in tallies))
+        accumulators = list(totals.accumulators.values())
+        by_path = dict(merged([accumulator.by_path for accumulator in accumulators]))
+        by_path.setdefault(
+            "repayment", sum_of(accumulator.by_path.total(accumulator.roles.worth) for accumulator in accumulators)
+        )
         loans = pd.DataFrame({"id": self.loans["id"]})
         for column in ("value", "nneg", "epv"):
             loans[column] = totals.by_loan(column) / paths
@@ -243,7 +244,7 @@ class Book:
             own = valued.by_loan(weights, self.run)
             for column in own.columns.intersection(loans.columns):
                 loans.loc[own.index, column] = own[column]
-        stocks = merged([tally.stocks for tally in tallies])
+        stocks = merged([accumulator.stocks for accumulator in accumulators])
         yearly = slice(0, grid.steps, grid.steps_per_year)
         run_off = {"in_force": stocks["loans"][yearly] / paths, "balance": stocks["balance"][yearly] / paths}
         return Valuation(
@@ -256,10 +257,10 @@ class Book:
             measures=tuple(reporting.measures),
             terms=reporting.settled,
             paths=pd.DataFrame(by_path).rename_axis("path"),
-            cashflows=cashflow_table(merged([tally.by_step for tally in tallies]), grid, paths),
+            cashflows=cashflow_table(merged([accumulator.by_step for accumulator in accumulators]), grid, paths),
             exits=pd.DataFrame(run_off, pd.RangeIndex(1, grid.years + 1, name="year")),
             shares={what: count / total for what, (count, total) in add_shares(totals.shares).items()},
-            roles={name: role for tally in tallies for name, role in tally.roles.by_leg.items()},
+            roles={name: role for accumulator in accumulators for name, role in accumulator.roles.by_leg.items()},
         )
 
 
@@ -285,7 +286,7 @@ class BookPricer(Pricer):
 
     def _values(self, contract: Any, names: Sequence[str], blocks: range) -> dict[str, Array]:
         self._own = self._own or self._book.of_product(self._product, contract)
-        sums = self._own.totals({self._product: contract}, blocks).tallies[self._product].by_path
+        sums = self._own.totals({self._product: contract}, blocks).accumulators[self._product].by_path
         return {name: sums[name] for name in names}
 
     def expect(self, function: Callable[[Case], Array]) -> Array:

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import attrs
 import numpy as np
 
-from revmort.engine.book.groups import Group
+from revmort.engine.accumulator import Accumulator
+from revmort.engine.book.groups import Group, Route
+from revmort.engine.book.seriatim.terms import draws_houses
 from revmort.engine.book.sizing import Sizer
 from revmort.engine.book.tasks import do_task
 from revmort.engine.book.totals import LOAN_COLUMNS, Job, Task, Totals
 from revmort.engine.sampling import Sampling
 from revmort.engine.store import Store
-from revmort.engine.tally import Tally
 from revmort.interfaces.contract import Contract
 from revmort.model.grid import Array
 from revmort.model.scenarios import Scenarios
@@ -58,7 +59,8 @@ def exact_route_fault(job: Job, groups: list[Group], contract: Contract, sizer: 
     sample, combination = sample_to_verify(groups), job.combination
     few_paths = Sampling(combination.sampling.seed, min(PATHS, combination.sampling.paths))
     combination = attrs.evolve(combination, sampling=few_paths, store=Store())
-    if combination.termination.reads_paths:
+    compiled = [group for group in sample if group.route is Route.COMPILED]
+    if combination.termination.reads_paths or any(draws_houses(contract, g, job.combination) for g in compiled):
         # The two methods would draw different houses.
         combination = attrs.evolve(combination, reshapes=(*combination.reshapes, _without_house_risk))
     job = Job(combination=combination, groups=sample, size=job.size, resolution=_RESOLUTION)
@@ -71,11 +73,11 @@ def anchored_fault(job: Job, groups: list[Group], contract: Contract, sizer: Siz
     sample, product = sample_to_verify(groups), groups[0].product
     job, task = attrs.evolve(job, groups=sample), Task({product: contract}, range(1))
     fast = Totals(job, task)
-    valued = route.of_groups(sample).add(fast.tallies, task.contracts, task.blocks, map, priced=True)
+    valued = route.of_groups(sample).add(fast.accumulators, task.contracts, task.blocks, map, priced=True)
     assert valued is not None
     by_loan = valued.by_loan(None, map)
     for column in LOAN_COLUMNS:
-        fast.tallies[product].by_loan[column][by_loan.index] = by_loan[column] * job.combination.sampling.size(0)
+        fast.accumulators[product].by_loan[column][by_loan.index] = by_loan[column] * job.combination.sampling.size(0)
     return _fault(job, task, fast, sizer, APPROXIMATE)
 
 
@@ -87,7 +89,7 @@ def _without_house_risk(scenarios: Scenarios) -> Scenarios:
 def _fault(job: Job, task: Task, fast: Totals, sizer: Sizer, tolerance: float) -> str | None:
     [product] = task.contracts
     plain = do_task(attrs.evolve(job, groups=[sizer.plain(group) for group in job.groups]), task)
-    one, other = fast.tallies[product], plain.tallies[product]
+    one, other = fast.accumulators[product], plain.accumulators[product]
     paths = job.combination.sampling.size(0)
     sizes = {
         position: loan.balance + 0.01 * loan.house_value
@@ -106,14 +108,16 @@ def _fault(job: Job, task: Task, fast: Totals, sizer: Sizer, tolerance: float) -
     ]
     pairs += _totals(one, other, paths, sizes)
     if tolerance == EXACT and "house_variance" not in job.combination.scenarios(0):
-        fast_chance, plain_chance = (tally.extras["crossover"].mean() / len(sizes) for tally in (one, other))
+        fast_chance, plain_chance = (
+            accumulator.extras["crossover"].mean() / len(sizes) for accumulator in (one, other)
+        )
         pairs.append(
             Pair(f"the chance of crossover of {len(sizes)} sample loan(s)", fast_chance, plain_chance, 1 / _LEAST_SHARE)
         )
     return next((str(pair) for pair in pairs if not pair.agrees(tolerance)), None)
 
 
-def _totals(fast: Tally, plain: Tally, paths: int, sizes: Mapping[int, float]) -> Iterator[Pair]:
+def _totals(fast: Accumulator, plain: Accumulator, paths: int, sizes: Mapping[int, float]) -> Iterator[Pair]:
     """The loans' figures together, by path and by step. A book form may leave out a leg that counts in nothing."""
     whose, size = f"of {len(sizes)} sample loan(s)", sum(sizes.values())
     legs = [name for name, role in plain.roles.by_leg.items() if role != "memo" or name in fast.by_path]
@@ -124,5 +128,5 @@ def _totals(fast: Tally, plain: Tally, paths: int, sizes: Mapping[int, float]) -
     yield Pair(f"the payment {whose}", fast.extras["payment"].mean(), plain.extras["payment"].mean(), size)
     yearly = slice(None, None, plain.calendar.grid.steps_per_year)
     if plain.stocks["balance"].any():
-        fast_balance, plain_balance = (tally.stocks["balance"][yearly] / paths for tally in (fast, plain))
+        fast_balance, plain_balance = (accumulator.stocks["balance"][yearly] / paths for accumulator in (fast, plain))
         yield Pair(f"the sum of the yearly balances {whose}", fast_balance, plain_balance, size)

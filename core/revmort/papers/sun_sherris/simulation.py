@@ -82,7 +82,8 @@ class Simulation:
                     baseline={},
                 )
             )
-        for failure in failures:
+        if failures:
+            failure = failures[0]
             raise RevmortError(failure.error)
         return valuations[0]
 

@@ -116,12 +116,12 @@ def agrees_with_its_book_form(subject: Subject) -> None:
 
     written = {name for cls in type(subject.model).__mro__ if cls is not Contract for name in vars(cls)}
     # A study's own book is among the equalities.
-    if subject.cell or not written & {"book_cashflows", "book_ledger", "book_accrual"}:
+    if subject.cell or not written & {"book_cashflows", "book_ledger"}:
         return
     tape = synthetic_tape(6, ages=(72, 85)).drop(
         columns=[n for n in ("rate", "margin") if not hasattr(subject.model, n)]
     )
-    if "book_ledger" in written:
+    if "book_ledger" in written and "rolled_forward" not in written:
         tape = tape.drop(columns="margin", errors="ignore")  # A ledger's debts are known in advance.
     # Loans in force may need terms that only sizing gives, such as an income.
     for contract in (subject.given, subject.legs().contract):

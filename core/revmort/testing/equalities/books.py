@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from revmort.analysis.portfolio import BookGrid, tape_for, with_continuous_rates
-from revmort.engine.book.groups import Loans
+from revmort.engine.book.groups import TapeLoans
 from revmort.engine.book.tasks import runner
 from revmort.engine.legs import CROSSOVER
-from revmort.engine.stressing import stressed
+from revmort.engine.stress.studies import stressed
 from revmort.engine.valuation import Valuation
 from revmort.model.borrower import Borrower
 from revmort.study.stress import Stress
@@ -57,7 +57,7 @@ def loans_of(cell: Cell, tape: Tape) -> Iterator[tuple[str, Cell]]:
     label, study = cell.labels["contract"], cell.study
     frame = with_continuous_rates(tape.loans.reset_index(drop=True).assign(product=label), study.compounding)
     contracts = {label: continuous(cell.model("contract"), study.compounding)}
-    groups = list(Loans(frame, tape.options, study.compounding).groups(contracts, cell.model("termination")))
+    groups = list(TapeLoans(frame, tape.options, study.compounding).groups(contracts, cell.model("termination")))
     for group in groups[:ALONE]:
         for position, borrower, contract in group.telling(max(ALONE // len(groups), 1)).one_by_one(contracts):
             yield frame["id"][position], attrs.evolve(cell.changed(borrower=borrower), contract=contract)

@@ -7,11 +7,11 @@ from typing import Any, Self
 import attrs
 import pandas as pd
 
+from revmort.engine.contract_terms import settle_terms
 from revmort.engine.figures import Reporting
 from revmort.engine.grid_run import Failure, value_all
 from revmort.engine.legs import Legs
-from revmort.engine.revaluing import Setting
-from revmort.engine.terms import settle_terms
+from revmort.engine.stress.revaluation import Setting
 from revmort.engine.valuation import Valuation, value_loan
 from revmort.engine.workspace import Workspace
 from revmort.interfaces.contract import Contract
@@ -105,7 +105,8 @@ class Cell:
 
 
 def only(valuations: list[Valuation], failures: list[Failure]) -> Valuation:
-    for failure in failures:
+    if failures:
+        failure = failures[0]
         raise (PluginError if "plugin '" in failure.error else RevmortError)(failure.error)
     return valuations[0]
 

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from revmort.engine.stressing import changed_terms, stressed
+from revmort.engine.stress.studies import changed_terms, stressed
 from revmort.engine.valuation import Valuation
 from revmort.study.stress import Stress
 from revmort.support.errors import PluginError, RevmortError

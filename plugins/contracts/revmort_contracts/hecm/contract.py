@@ -1,7 +1,5 @@
 """The HECM as a plugin: sizing, the balance, and what is reported."""
 
-import functools
-import math
 from collections.abc import Mapping
 from typing import ClassVar, Self
 
@@ -10,24 +8,30 @@ import numpy as np
 import pandas as pd
 
 from revmort import (
-    Account,
-    Accrual,
     Array,
     Case,
     Cashflows,
     Disclosure,
     Estimate,
+    Figure,
+    Layout,
+    Loans,
     Pricer,
     RevmortError,
     Sample,
-    Term,
+    StepContract,
+    Tags,
+    Terms,
     warn,
     with_terms,
 )
-from revmort_contracts.hecm import book, loan_cost, refusals, rules, sides
-from revmort_contracts.hecm.draws import draws_on, schedule_of
-from revmort_contracts.hecm.terms import Terms
-from revmort_contracts.schedules import at_outset
+from revmort_contracts.hecm import loan_cost, refusals, rules
+from revmort_contracts.hecm import step as roll_forward
+from revmort_contracts.hecm.draws import by_month_of_step, months_in_a_step, schedule_of
+from revmort_contracts.hecm.options import HecmOptions
+from revmort_contracts.hecm.subclassed import on_arrays
+from revmort_contracts.schedules import plain
+from revmort_contracts.subclassing import ON_ARRAYS, works_on_arrays
 
 #: Like HUD's, a solved factor belongs to an age and a rate: to a loan drawn in full, whatever the house is worth.
 _FULLY_DRAWN = {
@@ -40,7 +44,7 @@ _FULLY_DRAWN = {
 
 
 @attrs.frozen(kw_only=True)
-class Hecm(Terms):
+class Hecm(HecmOptions, StepContract):
     """An FHA-insured reverse mortgage, from the insurer's side (premiums less claims) or the lender's.
 
         principal limit = factor x min(house, max_claim)
@@ -53,8 +57,22 @@ class Hecm(Terms):
     whole ones. HUD's first-year limit, set-aside, assignment and sale at 95% apply only where they are asked for.
     """
 
+    _beyond_step: ClassVar[tuple[str, ...]] = ("cashflows", *ON_ARRAYS)
+
     name: ClassVar[str] = "hecm"
     source: ClassVar[str] = "HUD's original pricing model, from secondary sources; 24 CFR 206 and mortgagee letters"
+    tags = Tags(sizes_only_new_loans=True)
+    declared_figures = (
+        Figure("premiums_value", "Today's value of the mortgage insurance premiums."),
+        Figure("assignment_value", "Today's value of the balance at which the loan is assigned to HUD."),
+        Figure("factor", "The principal limit, as a share of the maximum claim.", unit="share"),
+        Figure("principal_limit", "The most that can be borrowed at closing, with the costs."),
+        Figure("net_limit", "The principal limit less financed costs, obligations and the set-aside."),
+        Figure("monthly_payment", "What the borrower is paid each month."),
+        Figure("financed_costs", "The upfront premium, fee and closing costs that are added to the debt."),
+        Figure("set_aside", "The part of the principal limit that is held for property charges."),
+        Figure("first_year_cash", "The most that the borrower may draw in the first year."),
+    )
 
     def needs(self) -> set[str]:
         return set() if self.margin is None else {self.reference}
@@ -72,7 +90,7 @@ class Hecm(Terms):
         sized = with_terms(super().size(pricer), borrower=borrower)
         if borrower.years_in_force and borrower.balance is None:
             raise RevmortError("a loan already made cannot be sized again. Give the borrower's `balance`.")
-        refusals.doubt_the_claim_amount(sized)
+        refusals.warn_of_claim_amount(sized)
         if not sized.is_new:
             refusals.check_in_force(sized)
             return with_terms(sized, factor=0.0)
@@ -93,18 +111,18 @@ class Hecm(Terms):
     @property
     def _expected_rate(self) -> float:
         """The expected rate, continuous."""
-        return 12 * math.log1p(self.expected_rate / 12)
+        return plain(12 * np.log1p(self.expected_rate / 12))
 
     @property
     def _premium_rate(self) -> float:
         """What the annual premium adds to the loan's continuous rate."""
-        return 12 * math.log(1 + self.sizing_rate / 12) - self._expected_rate
+        return plain(12 * np.log(1 + self.sizing_rate / 12) - self._expected_rate)
 
     @property
     def _fixed_rate(self) -> float:
         """The note rate where it does not vary, and the expected rate where it does."""
         rate = self._expected_rate if self.rate is None else self.rate
-        return rate if self.rate_cap is None else min(rate, self.rate_cap)
+        return rate if self.rate_cap is None else plain(np.minimum(rate, self.rate_cap))
 
     @property
     def _at_note_rate(self) -> Self:
@@ -114,68 +132,63 @@ class Hecm(Terms):
     def _lost_on_sale(self) -> float:
         return self.sale_cost + (1 - self.sale_share) * (1 - self.sale_cost)
 
-    def _balance_growth(self, case: Case) -> Array:
-        return self._at_note_rate.growth(case, self._premium_rate)
+    step = staticmethod(roll_forward.step)
+    settle = staticmethod(roll_forward.settle)
 
-    def _premium_in_delay(self, case: Case, growth: Array, debt: Array) -> Array:
-        """The premiums paid between the loan's end and the sale, with interest at the short rate up to the sale."""
-        per_unit = growth * case.scenarios.cash_discount
-        waiting = sum(case.settled_after(step * case.grid.dt).at_exit(per_unit) for step in range(case.delay))
-        return self.annual_premium * case.grid.dt * debt * waiting / case.at_exit(per_unit)
+    def _made_to(self, loans: Loans) -> Self:
+        """Many loans in force stand in for the borrower, and are checked as sizing checks one."""
+        if not loans.many:
+            return self
+        made = with_terms(self, borrower=loans)
+        refusals.warn_of_claim_amount(made)
+        refusals.check_in_force(made)
+        return made
 
     def cashflows(self, case: Case) -> Cashflows:
-        growth = self._balance_growth(case)
-        draws = draws_on(case, schedule_of(self, round(12 * case.grid.dt) * case.grid.steps), growth)
-        existing = case.borrower.balance
-        opening, closing = at_outset(case, existing or 0.0), at_outset(case, float(self.is_new))
-        balance, debt = self.roll_up(case, opening + draws.advances + closing * self.financed_costs, growth)
-        account = sides.Account(
-            advances=opening + draws.advances,
-            closing_costs=closing * self.closing_costs,
-            balance=balance,
-            debt=debt,
-            assigned_at=None if self.assign_at is None else self.assign_at * self.claim_amount,
-            upfront_premium=closing * self.upfront_premium * self.claim_amount,
-            step_premium=self.annual_premium * case.grid.dt,
-            premium_in_delay=functools.partial(self._premium_in_delay, case, growth) if self.accruing_delay else None,
-            settle=functools.partial(with_terms(self, sale_cost=self._lost_on_sale).settlement, case),
-        )
-        return attrs.evolve(
-            sides.insurers(account) if self.side == "insurer" else sides.lenders(account),
-            payment=float(draws.income[0, : case.grid.steps_per_year].sum()) if existing is None else existing,
-            premium=self._premium_rate,
-            crossover=lambda: case.underwater(debt, self._lost_on_sale),
-            balance=balance,
-            income=opening + draws.income,
+        if works_on_arrays(self):
+            return on_arrays(self, case, self._at_note_rate.growth(case, self._premium_rate))
+        return super().cashflows(case)
+
+    def terms_of(self, loans: Loans) -> Terms:
+        loan, grid = self._made_to(loans), loans.grid
+        schedule = schedule_of(loan, months_in_a_step(grid) * grid.steps)
+        return Terms(
+            side=self.side,
+            balance=0.0 if loans.balance is None else loans.balance,
+            interest=self._at_note_rate._interest(loans, self._premium_rate),
+            interest_until=self.interest_until,
+            months_in_a_step=months_in_a_step(grid),
+            cash=by_month_of_step(schedule.cash, grid),
+            line=schedule.line,
+            line_share=sum(by_month_of_step(schedule.line_shares, grid), 0.0),
+            set_aside=schedule.set_aside,
+            charges=by_month_of_step(schedule.charges, grid),
+            obligations=schedule.obligations,
+            financed_costs=loan.financed_costs if loan.is_new else 0.0,
+            closing_costs=self.closing_costs if loan.is_new else 0.0,
+            upfront_premium=self.upfront_premium * loan.claim_amount if loan.is_new else 0.0,
+            annual_premium=self.annual_premium,
+            assigned_at=None if self.assign_at is None else self.assign_at * loan.claim_amount,
+            lost_on_sale=self._lost_on_sale,
         )
 
-    def book_accrual(self, case: Case) -> Accrual | None:
-        """Assignment turns on each path's own balance, which no account can describe."""
-        if self.assign_at is not None or case.borrower.balance is None:
-            return None
-        growth = self._at_note_rate.book_growth(case, self._premium_rate)
-        schedule = schedule_of(self, round(12 * case.grid.dt) * case.grid.steps)
-        accounts: dict[str, Account] = {}
-        if schedule.set_aside:
-            draws = [Term(draws_on(case, schedule, self._balance_growth(case)).advances)]
-        else:
-            accounts, draws = book.draws_as_terms(case, schedule, growth)
-        advances = [Term(at_outset(case, case.borrower.balance)), *draws]
-        debt, step_premium = self.book_debt(case, growth), self.annual_premium * case.grid.dt
-        late = (
-            [term.times(step_premium) for term in book.balances_in_delay(case, growth)] if self.accruing_delay else []
-        )
-        insurers = Accrual(
-            accounts=accounts | {"balance": Account(advances, growth.over(1))},
-            in_force={"advance": advances, "premium": [Term(step_premium, account="balance")]},
-            on_exit={"repayment": [debt]} | ({"premium_in_delay": late} if late else {}),
-            claims=self.claims(case, debt, self._lost_on_sale),
-            balance=Term(1.0, account="balance"),
-            net={"premium": 1, "shortfall": -1} | ({"premium_in_delay": 1} if late else {}),
-            payment=case.borrower.balance,
+    def layout_of(self, loans: Loans) -> Layout:
+        premiums = ["premium", "premium_in_delay"] if self._pays_premiums_in_delay(loans) else ["premium"]
+        for_side = roll_forward.insurers_layout if self.side == "insurer" else roll_forward.lenders_layout
+        return attrs.evolve(
+            for_side(premiums, self.assign_at is not None),
+            settlements=self._by_guarantee(loans),
+            payment=self._first_years_cash() if loans.balance is None else loans.balance,
             premium=self._premium_rate,
         )
-        return insurers if self.side == "insurer" else book.for_lender(insurers)
+
+    def _pays_premiums_in_delay(self, loans: Loans) -> bool:
+        return loans.grid.whole_steps(self.accruing_delay, "sale_delay") > 0
+
+    def _first_years_cash(self) -> float:
+        """What a new loan pays the borrower. Its line can be drawn only at closing, before it has grown."""
+        schedule = schedule_of(self, 12)
+        return float(schedule.cash.sum() + schedule.line * schedule.line_shares.sum())
 
     def figures(self, values: Mapping[str, Array], sample: Sample) -> dict[str, Estimate | float]:
         premiums = values["premium"] + values.get("premium_in_delay", 0.0)
@@ -211,5 +224,5 @@ class Hecm(Terms):
         """A new loan's total annual loan cost, at the note rate of its first step."""
         if not self.is_new:
             return {}
-        first_step = float(self._balance_growth(case)[:, 1].mean())
+        first_step = float(self._at_note_rate.growth(case, self._premium_rate)[:, 1].mean())
         return {"total_annual_loan_cost": loan_cost.disclosure(self, first_step ** (1 / (12 * case.grid.dt)))}

@@ -1,15 +1,15 @@
-"""What a HECM pays out: a schedule by month that follows from its terms, and that schedule on a block of paths."""
+"""What a HECM pays out: a schedule by month that follows from its terms."""
 
 import attrs
 import numpy as np
 
-from revmort import Array, Case
-from revmort_contracts.hecm.terms import Terms
+from revmort import Array, Grid
+from revmort_contracts.hecm.options import HecmOptions
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class Schedule:
-    """Arrays run by month from today, and each draw is at its month's start. Nothing here depends on a path."""
+    """Arrays are (loans or 1, months from today), and each draw is at its month's start."""
 
     #: Debts paid off at closing.
     obligations: float
@@ -23,13 +23,13 @@ class Schedule:
     charges: Array
 
 
-def schedule_of(terms: Terms, months: int) -> Schedule:
+def schedule_of(terms: HecmOptions, months: int) -> Schedule:
     cash = _cash(terms, max(months, 12))
-    room = terms.first_year_cash - cash[:12].sum() if terms.is_new else 0.0
-    rises = np.exp(terms.property_charge_growth * (np.arange(months) // 12))
+    room = terms.first_year_cash - cash[0, :12].sum() if terms.is_new else 0.0
+    rises = np.exp(terms.property_charge_growth * (np.arange(months)[None] // 12))
     return Schedule(
         obligations=terms.obligations if terms.is_new else 0.0,
-        cash=cash[:months],
+        cash=cash[:, :months],
         line=terms.line,
         line_shares=_line_shares(terms, months, room),
         set_aside=terms.held_aside,
@@ -37,74 +37,43 @@ def schedule_of(terms: Terms, months: int) -> Schedule:
     )
 
 
-def _cash(terms: Terms, months: int) -> Array:
-    cash = np.zeros(months)
+def _cash(terms: HecmOptions, months: int) -> Array:
+    cash: Array = np.zeros((1, months))
     if terms.pays_monthly:
-        last = max(12 * terms.term - terms.months_in_force, 0) if terms.plan == "term" else months
-        cash[:last] = terms.monthly_payment
+        left = 12 * terms.term - terms.months_in_force if terms.plan == "term" else months
+        cash = terms.monthly_payment * (np.arange(months)[None] < left)
     if not terms.is_new:
         return cash
     if terms.plan == "lump-sum":
-        cash[0] = min(terms.net_limit, terms.first_year_cash)
+        cash[0, 0] = min(terms.net_limit, terms.first_year_cash)
         return cash
-    cash[:12] = np.minimum(cash[:12], (terms.first_year_cash - terms.initial_draw) / 12)
-    cash[0] += terms.initial_draw
+    cash[0, :12] = np.minimum(cash[0, :12], (terms.first_year_cash - terms.initial_draw) / 12)
+    cash[0, 0] += terms.initial_draw
     return cash
 
 
-def _line_shares(terms: Terms, months: int, room: float) -> Array:
+def _line_shares(terms: HecmOptions, months: int, room: float) -> Array:
     """`room` is what the first-year limit leaves for the draw at closing."""
-    shares, left = np.zeros(months), 1.0
-    if terms.line <= 0:
-        return shares
+    if not np.any(terms.line > 0):
+        return np.zeros((1, months))
+    month = np.arange(months)[None]
+    year, part_of_year = np.divmod(terms.months_in_force + month, 12)
+    of_what_is_left = terms.yearly_drawdown * np.ones(year.shape)
+    for named_year, share in terms.drawdowns.items():
+        of_what_is_left = np.where(year == named_year, share, of_what_is_left)
+    of_what_is_left *= (part_of_year == 0) & (month > 0)
     if terms.is_new:
-        shares[0] = min(terms.drawdowns.get(0, 0.0), room / terms.line)
-        left -= shares[0]
-    for month in range(12 - terms.months_in_force % 12, months, 12):
-        year = (terms.months_in_force + month) // 12
-        shares[month] = left * terms.drawdowns.get(year, terms.yearly_drawdown)
-        left -= shares[month]
-    return shares
+        of_what_is_left[0, 0] = min(terms.drawdowns.get(0, 0.0), room / terms.line)
+    left = np.ones(of_what_is_left.shape)
+    left[:, 1:] = np.cumprod(1 - of_what_is_left[:, :-1], axis=1)
+    return left * of_what_is_left
 
 
-def paid_from(set_aside: float, charges: Array, growth: Array) -> Array:
-    """The charges that are paid, by date, from a set-aside that grows with `growth` until it runs out."""
-    used = np.minimum(np.cumsum(charges / growth, axis=-1), set_aside)
-    return np.diff(used, prepend=0.0) * growth
+def months_in_a_step(grid: Grid) -> int:
+    return round(12 * grid.dt)
 
 
-@attrs.frozen(eq=False)
-class Draws:
-    """By path and step."""
-
-    #: The borrower's own cash.
-    income: Array
-    #: All that is paid to or for the borrower, as it adds to the balance at the step's start.
-    advances: Array
-
-
-def draws_on(case: Case, schedule: Schedule, growth: Array) -> Draws:
-    """`growth` is that of the balance."""
-    at_start = case.at_start(growth)
-    income = by_month_and_step(case, schedule.cash).sum(axis=0, keepdims=True)
-    advances = _at_step_start(case, schedule.cash, growth)
-    if schedule.line:
-        from_line = schedule.line * by_month_and_step(case, schedule.line_shares).sum(axis=0) * at_start
-        income, advances = income + from_line, advances + from_line
-    if schedule.set_aside:
-        advances = advances + paid_from(schedule.set_aside, _at_step_start(case, schedule.charges, growth), at_start)
-    return Draws(income, advances + schedule.obligations * np.eye(1, case.grid.steps))
-
-
-def by_month_and_step(case: Case, monthly: Array) -> Array:
-    """(months in a step, steps)."""
-    return monthly.reshape(case.grid.steps, -1).T
-
-
-def _at_step_start(case: Case, monthly: Array, growth: Array) -> Array:
-    """Each step's monthly amounts, brought back to its start at the loan's own rate."""
-    first, *later = by_month_and_step(case, monthly)
-    if not np.any(later):
-        return first[None]
-    over_month = (case.at_start(growth) / case.at_end(growth)) ** (1 / (1 + len(later)))
-    return sum((amounts * over_month**month for month, amounts in enumerate(later, 1)), first[None])
+def by_month_of_step(monthly: Array, grid: Grid) -> tuple[Array, ...]:
+    """The amounts (loans or 1, steps) of each month of a step, from its first. Nothing at all, if all are 0."""
+    months = months_in_a_step(grid)
+    return tuple(monthly[:, month::months] for month in range(months)) if monthly.any() else ()

@@ -5,8 +5,8 @@ import pandas as pd
 
 from revmort import Array, Disclosure
 from revmort_contracts.hecm import rules
-from revmort_contracts.hecm.draws import paid_from, schedule_of
-from revmort_contracts.hecm.terms import Terms
+from revmort_contracts.hecm.draws import schedule_of
+from revmort_contracts.hecm.options import HecmOptions
 
 HOUSE_GROWTH = (0.0, 0.04, 0.08)
 #: What the regulation assumes is left of the house after the costs of selling it.
@@ -30,7 +30,7 @@ def cost_rate(advances: Array, repaid: float) -> float:
     return 12 * float(np.expm1(force))
 
 
-def disclosure(terms: Terms, monthly_growth: float) -> Disclosure:
+def disclosure(terms: HecmOptions, monthly_growth: float) -> Disclosure:
     """`monthly_growth` is that of the balance at closing, premium included."""
     periods = sorted(set(loan_periods(terms.age)))
     rates = {
@@ -49,10 +49,16 @@ def disclosure(terms: Terms, monthly_growth: float) -> Disclosure:
     )
 
 
-def _rate(terms: Terms, monthly_growth: float, years: int, house_growth: float) -> float:
+def _paid_from(set_aside: float, charges: Array, growth: Array) -> Array:
+    """The charges that are paid, by month, from a set-aside that grows with `growth` until it runs out."""
+    used = np.minimum(np.cumsum(charges / growth), set_aside)
+    return np.diff(used, prepend=0.0) * growth
+
+
+def _rate(terms: HecmOptions, monthly_growth: float, years: int, house_growth: float) -> float:
     schedule = schedule_of(terms, 12 * years)
     growth = monthly_growth ** np.arange(12.0 * years)
-    advances = schedule.cash + paid_from(schedule.set_aside, schedule.charges, growth)
+    advances = schedule.cash[0] + _paid_from(schedule.set_aside, schedule.charges[0], growth)
     advances[0] += schedule.obligations + schedule.line / 2
     balance = (terms.financed_costs + np.sum(advances / growth)) * monthly_growth ** (12 * years)
     house = NET_OF_SALE * terms.owner.house_value * (1 + house_growth) ** years

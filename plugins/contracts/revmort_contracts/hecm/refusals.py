@@ -1,13 +1,16 @@
 """Terms that do not fit the borrower's loan: refused, or questioned."""
 
+import numpy as np
+
 from revmort import OptionError, RevmortError, warn
 from revmort_contracts.hecm import rules
-from revmort_contracts.hecm.terms import Terms
+from revmort_contracts.hecm.options import HecmOptions
+from revmort_contracts.schedules import given_or
 
 
-def doubt_the_claim_amount(terms: Terms) -> None:
+def warn_of_claim_amount(terms: HecmOptions) -> None:
     # The message names no loan, so that a book gives it once.
-    if terms.max_claim is None and terms.appraisal > min(rules.FHA_LIMITS.values()):
+    if terms.max_claim is None and np.max(terms.appraisal) > min(rules.FHA_LIMITS.values()):
         limits = " and ".join(f"{limit:,} in {year}" for year, limit in rules.FHA_LIMITS.items())
         warn(
             f"A house is above the FHA's limit for {min(rules.FHA_LIMITS)}, and `max_claim` is not set, so all its "
@@ -15,7 +18,7 @@ def doubt_the_claim_amount(terms: Terms) -> None:
         )
 
 
-def check_new(terms: Terms) -> None:
+def check_new(terms: HecmOptions) -> None:
     if terms.monthly_advance is not None:
         raise OptionError("monthly_advance", "a new loan's payment is worked out. Remove it, or give a `balance`.")
     if terms.undrawn_line is not None and terms.plan == "credit-line":
@@ -34,7 +37,7 @@ def check_new(terms: Terms) -> None:
         raise OptionError("initial_draw", f"the first-year limit leaves {terms.first_year_cash:,.2f}. Lower it.")
 
 
-def _refuse_the_costs(terms: Terms) -> None:
+def _refuse_the_costs(terms: HecmOptions) -> None:
     if not (terms.obligations or terms.held_aside or terms.fee):
         raise RevmortError(
             "the premium and closing costs use up the principal limit. Lower closing_costs or expected_rate."
@@ -45,27 +48,29 @@ def _refuse_the_costs(terms: Terms) -> None:
     )
 
 
-def check_in_force(terms: Terms) -> None:
+def check_in_force(terms: HecmOptions) -> None:
     if terms.pays_monthly and terms.monthly_advance is None:
         raise OptionError(
             "plan", 'a loan already made needs its `monthly_advance`. With no more draws, use "lump-sum".'
         )
     if terms.plan == "credit-line" and terms.undrawn_line is None:
         raise OptionError("plan", 'a loan already made needs its `undrawn_line`. With no more draws, use "lump-sum".')
-    if terms.property_charges and terms.set_aside is None:
+    if np.any(terms.property_charges) and terms.set_aside is None:
         raise OptionError("property_charges", "a loan already made needs what is left of its `set_aside`. Give it.")
-    if terms.assign_at is not None and terms.owner.original_house_value is None:
+    if terms.assign_at is not None and np.isnan(given_or(terms.owner.original_house_value, np.nan)).any():
         raise OptionError(
             "assign_at", "a loan already made needs its `original_house_value`, which sets the maximum claim. Give it."
         )
-    _doubt_in_force(terms)
+    _warn_in_force(terms)
 
 
-def _doubt_in_force(terms: Terms) -> None:
-    draws_to_come = any(share and 12 * year > terms.months_in_force for year, share in terms.drawdowns.items())
-    if terms.line and not (draws_to_come or terms.yearly_drawdown):
+def _warn_in_force(terms: HecmOptions) -> None:
+    last_draw = max((12 * year for year, share in terms.drawdowns.items() if share), default=0)
+    if np.any((terms.line > 0) & (terms.months_in_force >= last_draw) & (terms.yearly_drawdown == 0)):
         warn("A loan is past all its `drawdowns`, so its line is never drawn. Add later years, or a yearly_drawdown.")
-    if terms.plan == "term" and terms.monthly_advance and terms.months_in_force >= 12 * terms.term:
+    if terms.plan == "term" and np.any((terms.monthly_payment > 0) & (terms.months_in_force >= 12 * terms.term)):
         warn("A loan is past its `term`, which counts from closing, so its monthly_advance is not paid.")
-    if terms.assign_at is not None and (terms.owner.balance or 0.0) >= terms.assign_at * terms.claim_amount:
+    if terms.assign_at is not None and np.any(
+        given_or(terms.owner.balance, 0.0) >= terms.assign_at * terms.claim_amount
+    ):
         warn("A loan's balance has already reached `assign_at`, so it is assigned at once, for its whole balance.")

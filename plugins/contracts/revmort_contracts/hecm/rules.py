@@ -1,12 +1,13 @@
 """HUD's formulas and tables, from its mortgagee letters and 24 CFR 206."""
 
 import functools
-import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from revmort import Array, OptionError, RevmortError, read_mortality
+from revmort_contracts.schedules import plain
 
 #: The most that the FHA counts of a house's value, by year.
 FHA_LIMITS = {2025: 1_209_750, 2026: 1_249_125}
@@ -14,8 +15,9 @@ FHA_LIMITS = {2025: 1_209_750, 2026: 1_249_125}
 OLDEST = 95
 
 
-def nearest(number: float) -> int:
-    return math.floor(number + 0.5)
+def nearest(number: Any) -> Any:
+    """The nearest whole number, or a column of them."""
+    return plain(np.floor(number + 0.5).astype(int))
 
 
 def annuity_due(yearly_rate: float, years: int) -> float:

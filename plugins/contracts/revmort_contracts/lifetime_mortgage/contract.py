@@ -1,40 +1,58 @@
 """A lifetime mortgage's cash flows."""
 
-import functools
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from typing import ClassVar, Self
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
-import pandas as pd
 
 from revmort import (
     Array,
-    BookLedger,
     Borrower,
     Case,
-    Cashflows,
     Estimate,
-    Grid,
-    OnExit,
+    Figure,
+    Layout,
+    Loans,
     OptionError,
     Pricer,
     Sample,
-    Scenarios,
-    suggest,
+    Settlement,
+    StepContract,
+    Tags,
+    Terms,
     warn,
     with_terms,
 )
-from revmort_contracts.lifetime_mortgage.book import BY_LOAN, column, ledger
-from revmort_contracts.lifetime_mortgage.statement import Opening, Statement
-from revmort_contracts.lifetime_mortgage.terms import INVOLUNTARY, NET, RECEIPTS, Settlement, Terms
-from revmort_contracts.schedules import ltv_at
-from revmort_contracts.secured import USUAL_CAUSES
+from revmort_contracts.lifetime_mortgage import step as roll_forward
+from revmort_contracts.lifetime_mortgage.options import INVOLUNTARY, NET, RECEIPTS, LifetimeOptions, Treatment
+from revmort_contracts.lifetime_mortgage.policy_years import PolicyYears
+from revmort_contracts.schedules import given_or, ltv_at
+from revmort_contracts.secured import check_known
+
+#: Options that may differ from loan to loan in a book that is valued on anchor paths.
+_BY_LOAN = frozenset(
+    {"rate", "annual_fee", "first_advance", "undrawn", "drawdown", "drawdown_margin", "interest_paid"}
+    | {"voluntary_repayment", "free_repayment", "early_repayment_charge", "protected_share", "sale_cost"}
+    | {"annual_expense", "exit_expense"}
+)
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Opening:
+    """Where loans stand on the valuation date: numbers, or columns with a row for each loan."""
+
+    lent: Any
+    fees: Any
+    expense: Any
+    undrawn: Any
+    first_advance: Any
+    years_in_force: Any
 
 
 @attrs.frozen(kw_only=True)
-class LifetimeMortgage(Terms):
+class LifetimeMortgage(LifetimeOptions, StepContract):
     """A UK lifetime mortgage, from the lender's side: a fixed rate for life, with drawdowns, payments and charges.
 
     on death or care:   repayment = min(debt, (1 - protected_share) (1 - sale_cost) house)
@@ -43,7 +61,14 @@ class LifetimeMortgage(Terms):
 
     name: ClassVar[str] = "lifetime-mortgage"
     source: ClassVar[str] = "The Equity Release Council's standards, and lenders' terms"
-    book_options: ClassVar[frozenset[str]] = BY_LOAN
+    tags = Tags(book_options=_BY_LOAN, sizes_only_new_loans=True)
+    declared_figures = (
+        Figure("loan_value", "Today's value of all that the lender receives."),
+        Figure("risk_free_value", "The same, if the debt were always repaid in full."),
+        Figure("advances", "Today's value of all that is lent."),
+        Figure("charges", "Today's value of early repayment charges."),
+        Figure("expenses", "Today's value of the lender's running and exit expenses."),
+    )
 
     def exemptions(self) -> dict[str, str]:
         found = {}
@@ -75,7 +100,7 @@ class LifetimeMortgage(Terms):
         today = pricer.expect(lambda case: -np.log(case.scenarios.bond_prices(0, left)) / left)
         return with_terms(self, gilt_yield=today.item())
 
-    def opening(self, borrower: Borrower) -> Opening:
+    def opening(self, borrower: Borrower | Loans) -> Opening:
         """Where the loan stands on the valuation date."""
         if borrower.balance is not None:
             self.check_in_force(self.first_advance is not None, self.undrawn is not None)
@@ -83,8 +108,8 @@ class LifetimeMortgage(Terms):
                 lent=borrower.balance,
                 fees=0.0,
                 expense=0.0,
-                undrawn=self.undrawn or 0.0,
-                first_advance=self.first_advance or 0.0,
+                undrawn=given_or(self.undrawn, 0.0),
+                first_advance=given_or(self.first_advance, 0.0),
                 years_in_force=borrower.years_in_force,
             )
         if self.first_advance is not None:
@@ -114,72 +139,78 @@ class LifetimeMortgage(Terms):
         if np.any(self.reserve) and not has_undrawn:
             warn("`reserve` is for new loans, so loans in force draw nothing more. Give what is left as `undrawn`.")
 
-    def settlements(self, causes: list[str]) -> dict[Settlement, list[str]]:
+    def settlements(self, causes: list[str]) -> dict[Treatment, list[str]]:
         """These causes of exit, grouped by how they are settled."""
-        known = [*causes, *USUAL_CAUSES]
-        for key in ("guarantee_on", "delays"):
-            unknown = [cause for cause in getattr(self, key) if cause not in known]
-            if unknown:
-                raise OptionError(key, f"no loan ends by '{unknown[0]}'. {suggest(unknown[0], known)}")
-        if self.guarantee_on and not set(causes) & set(self.guarantee_on):
-            warn(f"guarantee_on covers no exit, so the NNEG is 0. Loans end by: {', '.join(causes)}.")
+        self._check_causes(causes)
+        check_known("delays", self.delays, causes)
         groups = defaultdict(list)
         for cause in causes:
-            groups[Settlement(self.delay_for(cause), cause in self.guarantee_on, cause not in INVOLUNTARY)].append(
-                cause
-            )
+            groups[Treatment(self.delay_for(cause), cause in self.guarantee_on, cause not in INVOLUNTARY)].append(cause)
         return groups
 
-    def cashflows(self, case: Case) -> Cashflows:
-        statement = Statement(self, self.opening(case.borrower), case.grid, case.scenarios)
-        on_exit: dict[str, list[OnExit]] = defaultdict(list)
-        for settlement, causes in self.settlements(list(case.exits)).items():
-            for name, amount in self._settled(case.settled_after(settlement.delay), statement, settlement).items():
-                on_exit[name].append(OnExit(amount, causes, settlement.delay))
-        crossover = on_exit.pop("crossover")
-        running = self.annual_expense * case.grid.dt * case.at_start(statement.expense_index)
-        return Cashflows(
-            in_force={
-                "advance": statement.advances,
-                "interest": lambda: statement.interest,
-                "voluntary_repayment": lambda: statement.repaid,
-                "repayment_charge": lambda: statement.charge_on_repayments,
-                "expense": running + statement.opening.expense * statement.outset,
-            },
-            on_exit=dict(on_exit),
-            net=NET,
-            crossover=crossover,
-            balance=statement.balance,
-            charge=lambda: statement.charge(statement.balance),
-            equity=lambda: self._equity(case, statement.balance),
+    step = staticmethod(roll_forward.step)
+    settle = staticmethod(roll_forward.settle)
+
+    def terms_of(self, loans: Loans) -> Terms:
+        opening, years = self.opening(loans if loans.many else loans.case.borrower), PolicyYears(loans)
+        draws = self._draws(opening.undrawn, years)
+        # Each anniversary's number from today, and 0 between them.
+        anniversary = 0.0 if self.drawdown_margin is None else np.cumsum(years.anniversaries, axis=1) * (draws > 0)
+        repaid_in_a_year = years.over_step(self.voluntary_repayment)
+        linked = self.gilt_term is not None
+        charged = [causes for treatment, causes in self.settlements(loans.causes).items() if treatment.charged]
+        return Terms(
+            lent=opening.lent,
+            upfront_fee=opening.fees,
+            annual_fee=self.annual_fee,
+            rate=self.rate,
+            interest_until=self.interest_until,
+            draw=draws,
+            anniversary=anniversary,
+            tranches=1 + int(np.max(anniversary)),
+            reference=self.reference,
+            drawdown_margin=self.drawdown_margin,
+            interest_paid=years.over_step(self.interest_paid),
+            share_repaid=1 - (1 - repaid_in_a_year) ** loans.grid.dt,
+            beyond_free=np.maximum(repaid_in_a_year - self.free_repayment, 0) / np.maximum(repaid_in_a_year, 1e-300),
+            charged_on=frozenset(cause for causes in charged for cause in causes),
+            charge_share=self._gilt_share(loans.case) if linked else years.over_step(self.early_repayment_charge),
+            charge_on="advance" if linked else self.charge_on,
+            first_advance=opening.first_advance,
+            withheld=self.withheld,
+            initial_expense=opening.expense,
+            annual_expense=self.annual_expense,
+            exit_expense=self.exit_expense,
+            expense_inflation=self.expense_inflation,
+            follows_cpi=isinstance(self.expense_inflation, str),
         )
 
-    def _settled(
-        self, case: Case, statement: Statement, settlement: Settlement
-    ) -> dict[str, Array | float | Callable[[], Array]]:
-        debt = statement.debt(settlement.delay)
-        charge = statement.charge(debt) if settlement.charged else 0.0
-        shortfall = functools.cache(lambda: case.shortfall(debt + charge, self.withheld) if settlement.covered else 0.0)
-        return {
-            "repayment": lambda: debt - shortfall(),
-            "shortfall": lambda: np.asarray(shortfall()),
-            "charge": charge,
-            "exit_expense": self.exit_expense * case.at_exit(statement.expense_index),
-            "crossover": lambda: case.underwater(debt + charge if settlement.covered else debt, self.withheld),
-        }
+    def _draws(self, undrawn: Any, years: PolicyYears) -> Array | float:
+        if not np.any(undrawn):
+            return 0.0
+        share = np.where(years.anniversaries, years.at_start(self.drawdown), 0.0)
+        share[:, 1:] *= np.cumprod(1 - share[:, :-1], axis=1)
+        return undrawn * share
 
-    def book_ledger(
-        self, loans: pd.DataFrame, scenarios: Scenarios, grid: Grid, causes: Sequence[str]
-    ) -> BookLedger | None:
-        terms = with_terms(self, **{name: column(loans, name) for name in BY_LOAN if name in loans})
-        drawn_at_unknown_rates = terms.drawdown_margin is not None and len(scenarios[self.reference]) > 1
-        if "margin" in loans or self.gilt_term is not None or drawn_at_unknown_rates:
-            return None
-        terms.check_in_force(terms.first_advance is not None, terms.undrawn is not None)
-        return ledger(terms, loans, scenarios, grid, self.settlements(list(causes)))
+    def _gilt_share(self, case: Case) -> Array:
+        """The fall in the gilt's yield times the years that it has left, up to the cap."""
+        assert self.gilt_term is not None
+        left = np.maximum(self.gilt_term - case.borrower.years_in_force - case.grid.times[:-1], 1e-9)
+        prices = [case.scenarios.bond_prices(step, left[step, None]) for step in range(case.grid.steps)]
+        yields = -np.log(np.hstack(np.broadcast_arrays(*prices))) / left
+        first = yields[:, :1] if self.gilt_yield is None else self.gilt_yield
+        return np.clip((first - yields) * left * (left > 1e-9), 0, self.charge_cap)
 
-    def _equity(self, case: Case, balance: Array) -> Array:
-        proceeds = (1 - self.sale_cost) * case.at_start(case.house)
+    def layout_of(self, loans: Loans) -> Layout:
+        by_treatment = self.settlements(loans.causes)
+        return Layout(
+            net=NET,
+            settlements=[Settlement(causes, one.delay, one.covered) for one, causes in by_treatment.items()],
+            equity=self._equity,
+        )
+
+    def _equity(self, house: Array, balance: Array) -> Array:
+        proceeds = (1 - self.sale_cost) * house
         return np.maximum(proceeds - balance, self.protected_share * proceeds)
 
     def figures(self, values: Mapping[str, Array], sample: Sample) -> dict[str, Estimate | float]:

@@ -7,7 +7,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from revmort import Array, Estimate, Measure, OptionError, Outcome, option, rate_option, warn, with_errors
+from revmort import Array, Estimate, Figure, Measure, OptionError, Outcome, Tags, option, rate_option, warn, with_errors
 from revmort_contracts.measures.lending import is_a_lenders, owners_cash, present_value, solved_rate
 from revmort_contracts.measures.notes import AtIssue, Issue
 from revmort_contracts.measures.put_strip import PutStrip
@@ -28,7 +28,14 @@ class EffectiveValueTest(Measure):
 
     name: ClassVar[str] = "effective-value-test"
     source: ClassVar[str] = "After the PRA's SS3/17, chapter 3"
-    needs_dates: ClassVar[bool] = True
+    tags = Tags(needs_dates=True)
+    declared_figures = (
+        Figure("economic_value", "The loans at risk-free rates, less advances, expenses, the NNEG and other risks."),
+        Figure("effective_value", "The value of the notes, with the matching adjustment benefit."),
+        Figure("surplus", "Economic value less effective value."),
+        Figure("met", "Whether the surplus is above 0.", unit="yes or no"),
+        Figure("just_met_deferment_rate", "The deferment rate at which the surplus is 0.", unit="rate"),
+    )
 
     volatility: float = option(help="The yearly volatility of a house, for the puts.", above=0, at_most=1)
     deferment_rate: float = rate_option(help="The deferment rate, for the puts.", at_least=-0.05)

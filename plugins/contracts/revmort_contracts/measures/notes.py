@@ -5,7 +5,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from revmort import Array, Estimate, Measure, Outcome, option, warn
+from revmort import Array, Estimate, Figure, Measure, Outcome, Tags, option, warn
 from revmort_contracts.measures.lending import is_a_lenders, present_value
 from revmort_contracts.measures.pool import Pool
 from revmort_contracts.measures.sizing import Sizes, schedules_of
@@ -84,7 +84,14 @@ class Notes(Structure, Measure):
     """
 
     name: ClassVar[str] = "notes"
-    needs_dates: ClassVar[bool] = True
+    tags = Tags(needs_dates=True)
+    declared_figures = (
+        Figure("pool_value", "Today's value of the loans' cash."),
+        Figure("*_promised_value", "Today's value of a note's payments, if all are made on time."),
+        Figure("*_late_payment_chance", "The chance that any payment is late.", unit="share", kind="chance"),
+        Figure("*_chance_of_loss", "The chance that the holder loses anything.", unit="share", kind="chance"),
+        Figure("*_expected_loss", "The mean present value of what the holder loses.", kind="tail"),
+    )
 
     junior_price: float | None = option(
         None, "The junior holder's stake. Default: the advance, less the senior notes' promised value.", at_least=0

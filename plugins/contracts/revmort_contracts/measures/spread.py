@@ -5,7 +5,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from revmort import Array, Estimate, Measure, Outcome, option, rate_option, warn
+from revmort import Array, Estimate, Figure, Measure, Outcome, Tags, option, rate_option, warn
 from revmort_contracts.measures.lending import is_a_lenders, owners_cash, present_value, solved_rate
 
 #: The continuous spreads among which a solution is sought.
@@ -20,7 +20,13 @@ class Spread(Measure):
     """
 
     name: ClassVar[str] = "spread"
-    needs_dates: ClassVar[bool] = True
+    tags = Tags(needs_dates=True)
+    declared_figures = (
+        Figure("spread", "The spread over risk-free rates at which the cash flows are worth their price.", unit="rate"),
+        Figure("advance", "What is lent on the valuation date."),
+        Figure("value_at_risk_free_rates", "Today's value of the later cash flows, with no spread."),
+        Figure("value", "Their value at the spread that is given."),
+    )
 
     spread: float | None = rate_option(None, "A spread at which to give the value, such as the one held since issue.")
     price: float | None = option(None, "The value to solve for. Default: the advance, or a book's balance.", above=0)

@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 import attrs
 import numpy as np
 
-from revmort import Array, Estimate, Measure, Outcome, Sample, option, warn
+from revmort import Array, Estimate, Figure, Measure, Outcome, Sample, option, warn
 
 
 @attrs.frozen(kw_only=True)
@@ -16,6 +16,11 @@ class Wang(Measure):
     """
 
     name: ClassVar[str] = "wang"
+    declared_figures = (
+        Figure("price", "The mean after Wang's transform has put more weight on bad outcomes."),
+        Figure("mean", "The mean before it."),
+        Figure("risk_load", "The price less the mean."),
+    )
     source: ClassVar[str] = "Wang (2000), Journal of Risk and Insurance 67(1)"
 
     price_of_risk: float = option(help="Wang's lambda, for the whole term. 0 gives the mean.", at_least=-3, at_most=3)

@@ -64,6 +64,8 @@ def _try(
     job: Job, combination: Combination, groups: list[Group], sample: list[Group], task: Task, anchors: int, nodes: int
 ) -> tuple[Anchored, Totals, pd.Series]:
     anchored, totals = Anchored.of(combination, groups, anchors, nodes), Totals(job, task)
-    valued = attrs.evolve(anchored, groups=sample).add(totals.tallies, task.contracts, task.blocks, map, priced=True)
+    valued = attrs.evolve(anchored, groups=sample).add(
+        totals.accumulators, task.contracts, task.blocks, map, priced=True
+    )
     assert valued is not None
     return anchored, totals, valued.by_loan(None, map)["nneg"]

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revmort.engine.book.kernels import year_and_time_older
+from revmort.engine.book.survival import year_and_time_older
 from revmort.model.grid import Array
 from revmort.support.compiling import compiled
-from revmort.support.lanes import WIDTH, Lanes, if_above, lesser, load, same, store
+from revmort.support.simd import WIDTH, Vector, if_above, lesser, load, same, store
 
 #: A greater hazard in one step leaves no one, to within 1e-13.
 _CERTAIN = 30.0
@@ -27,7 +27,7 @@ class Lives(NamedTuple):
 
 
 @compiled
-def _surviving(hazard: Lanes | float) -> Lanes | float:
+def _surviving(hazard: Vector | float) -> Vector | float:
     """exp(-hazard) to within 1e-9, up to `_CERTAIN`: the series of its sixteenth root, squared four times."""
     x = hazard * (1 / 16)
     root = 1 - x * (1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120 - x * (1 / 720 - x * (1 / 5040)))))))

@@ -15,7 +15,7 @@ from revmort.engine.exits import Exits
 from revmort.model.diagonals import Cohort, Diagonals, cohorts_of
 from revmort.model.grid import Array
 from revmort.support.errors import PluginError, calling
-from revmort.support.lanes import WIDTH, padded
+from revmort.support.simd import WIDTH, padded
 
 _POLICY_YEARS = 260
 
@@ -175,7 +175,7 @@ class Anchors:
 
 
 def _inverse(exits: Array) -> Array:
-    """What gives the least-squares mix in each step. Both are (causes, steps, loans, anchors), this in whole lanes."""
+    """What gives the least-squares mix in each step. Both are (causes, steps, loans, anchors), this one padded."""
     causes, steps, loans, anchors = exits.shape
     by_step = exits.transpose(1, 3, 0, 2).reshape(steps, anchors, causes * loans)
     inverse = np.zeros((causes, steps, loans, padded(anchors)))

@@ -1,15 +1,15 @@
 """The compiled loops that sum over anchors. A row is a loan or a path.
 
-`chances` are (steps, rows, anchors), with the anchors in whole lanes. `amounts` are (rows or 1, steps), and
+`chances` are (steps, rows, anchors), with the anchors in whole SIMD vectors. `amounts` are (rows or 1, steps), and
 `position` is (rows, steps), in nodes.
 """
 
 import numpy as np
 
-from revmort.engine.book.puts import cubic
+from revmort.engine.book.sorting.puts import cubic
 from revmort.model.grid import Array
 from revmort.support.compiling import compiled
-from revmort.support.lanes import WIDTH, Lanes, load, same, store, total
+from revmort.support.simd import WIDTH, Vector, load, same, store, total
 
 
 def fixed(amounts: Array) -> Array:
@@ -82,7 +82,7 @@ def add_read(position: Array, amounts: Array, chances: Array, table: Array, sums
 
 
 @compiled
-def _eight_anchors(prices: Array, t: int, a: int) -> tuple[Lanes, ...]:
+def _eight_anchors(prices: Array, t: int, a: int) -> tuple[Vector, ...]:
     """prices[t, a : a + 8], which the processor can then hold on to."""
     return (
         load(prices, (t, a, 0)),
@@ -100,7 +100,7 @@ def _eight_anchors(prices: Array, t: int, a: int) -> tuple[Lanes, ...]:
 def add_prices(amounts: Array, chances: Array, prices: Array, tail: Array, sums: Array, tail_sums: Array) -> None:
     """Add each row's value at prices[step, anchor, batch] to sums[row, batch].
 
-    Its value at tail[step, anchor] is spread over the lanes of tail_sums[row].
+    Its value at tail[step, anchor] is spread over the eight numbers of tail_sums[row].
     """
     steps, rows, anchors = chances.shape
     own = len(amounts) > 1

@@ -17,7 +17,7 @@ from revmort.model.scenarios import Scenarios
 from revmort.support.errors import calling
 
 
-class Basis(NamedTuple):
+class LegKey(NamedTuple):
     """All that a leg takes from the paths. `delay` is in steps, and None for a leg paid in force."""
 
     product: str
@@ -46,10 +46,10 @@ class Ledger:
         yield from ((name, piece, False) for name, piece in self.given.in_force.items())
         yield from ((name, piece, True) for name, pieces in self.given.on_exit.items() for piece in pieces)
 
-    def basis(self, piece: Scheduled, on_exit: bool, region: str | None = None) -> Basis:
+    def basis(self, piece: Scheduled, on_exit: bool, region: str | None = None) -> LegKey:
         years = self.contract.delay if piece.delay is None else piece.delay
         delay = self.grid.whole_steps(years, "a delay") if on_exit else None
-        return Basis(self.product, delay, None if self._is_certain(piece) else piece.factor, region)
+        return LegKey(self.product, delay, None if self._is_certain(piece) else piece.factor, region)
 
     def _is_certain(self, piece: Scheduled) -> bool:
         return piece.factor is None or len(np.atleast_2d(self.given.factors[piece.factor])) == 1
@@ -67,12 +67,12 @@ def ledger_of(
 ) -> Ledger | None:
     """`number` tells a book's groups apart."""
     contract, loans = group.contract(contracts), group.loans
+    with calling(contract, "book_cashflows"):
+        flows = contract.book_cashflows(loans, scenarios, grid) if grid.exit_at == 1 else None
+    if flows is not None:
+        return Ledger(group.product, contract, loans, grid, _scheduled(flows, loans, grid, contract.delay, number))
     with calling(contract, "book_ledger"), np.errstate(all="ignore"):
         given = contract.book_ledger(loans, scenarios, grid, causes)
-    if given is None and grid.exit_at == 1:
-        with calling(contract, "book_cashflows"):
-            flows = contract.book_cashflows(loans, scenarios, grid)
-        given = None if flows is None else _scheduled(flows, loans, grid, contract.delay, number)
     return None if given is None else Ledger(group.product, contract, loans, grid, given)
 
 

@@ -7,17 +7,17 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from revmort.engine.accumulator import loan_columns
 from revmort.engine.book.anchored import kernels
 from revmort.engine.book.anchored.exits import Chances
-from revmort.engine.book.anchored.ledgers import Basis, Ledger
+from revmort.engine.book.anchored.ledgers import Ledger, LegKey
 from revmort.engine.book.anchored.plan import Plan
 from revmort.engine.book.groups import Group
 from revmort.engine.book.totals import Spread
-from revmort.engine.tally import loan_columns
 from revmort.interfaces.ledger import Claim, Scheduled
 from revmort.model.grid import Array
 from revmort.support.errors import PluginError
-from revmort.support.lanes import WIDTH, zeros
+from revmort.support.simd import WIDTH, zeros
 
 #: Loans in a task, and loans x anchors in each piece of it.
 _TASK_LOANS, _CHUNK = 8192, 10_000
@@ -66,7 +66,7 @@ class _Chunk:
         chances = plan.blocks.anchors.mortality.chances(ledger.loans, grid.steps, np.float32)
         return cls(plan, part.region, ledger, chances)
 
-    def legs(self, *more: tuple[str, Scheduled, bool]) -> Iterator[tuple[str, Basis, Array, Array]]:
+    def legs(self, *more: tuple[str, Scheduled, bool]) -> Iterator[tuple[str, LegKey, Array, Array]]:
         """Each piece that pays anything: its leg, its basis, its amounts and its chances."""
         for name, piece, on_exit in (*self.ledger.legs(), *more):
             chances = self.chances.ending(piece.causes) if on_exit else self.chances.in_force
@@ -77,7 +77,7 @@ class _Chunk:
                 basis = self.ledger.basis(piece, on_exit, self.region if piece.of_house else None)
                 yield name, basis, kernels.fixed(amounts), chances
 
-    def claims(self, guaranteed_only: bool) -> Iterator[tuple[Claim, Basis, Array, Array, Array]]:
+    def claims(self, guaranteed_only: bool) -> Iterator[tuple[Claim, LegKey, Array, Array, Array]]:
         """Each claim that can arise: its basis, its positions among the nodes, its debts and its chances."""
         for claim in self.ledger.given.claims:
             chances = self.chances.ending(claim.debt.causes)
@@ -103,9 +103,9 @@ def _pieces(plan: Plan, part: Part) -> Iterator[Group]:
 class Owed:
     """Sums over loans, on the anchors: of each leg (steps, anchors), and of claims (steps, nodes, anchors)."""
 
-    legs: dict[tuple[str, Basis], Array] = attrs.field(factory=dict)
-    debts: dict[Basis, Array] = attrs.field(factory=dict)
-    counts: dict[Basis, Array] = attrs.field(factory=dict)
+    legs: dict[tuple[str, LegKey], Array] = attrs.field(factory=dict)
+    debts: dict[LegKey, Array] = attrs.field(factory=dict)
+    counts: dict[LegKey, Array] = attrs.field(factory=dict)
     #: By product: the `payment`, and the `premium` times each balance.
     totals: dict[tuple[str, str], Array] = attrs.field(factory=dict)
 
@@ -151,22 +151,22 @@ def _add_chunk(chunk: _Chunk, owed: Owed) -> None:
 class Prices:
     """What 1 is worth on each anchor, summed over paths: in a leg (steps, anchors), and in a claim at each node."""
 
-    legs: dict[Basis, Array] = attrs.field(factory=dict)
-    claims: dict[Basis, Array] = attrs.field(factory=dict)
+    legs: dict[LegKey, Array] = attrs.field(factory=dict)
+    claims: dict[LegKey, Array] = attrs.field(factory=dict)
 
 
 @attrs.frozen(eq=False)
 class PriceList:
     """Prices of claims on all paths; and all prices on the tail's, and in batches."""
 
-    claims: dict[Basis, Array]
+    claims: dict[LegKey, Array]
     tail: Prices
     batches: list[Prices]
     batch_paths: Array
 
 
 def _side_by_side(tables: list[Array]) -> Array:
-    """The batches' tables, as the lanes of one."""
+    """The batches' tables, side by side in one."""
     return np.stack([*tables, *[np.zeros_like(tables[0])] * (WIDTH - len(tables))], axis=-1)
 
 

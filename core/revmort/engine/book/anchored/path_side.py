@@ -5,18 +5,18 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
+from revmort.engine.accumulator import Accumulator, kept_by_date
 from revmort.engine.book.anchored import kernels
 from revmort.engine.book.anchored.blocks import Paths
-from revmort.engine.book.anchored.ledgers import Basis
+from revmort.engine.book.anchored.ledgers import LegKey
 from revmort.engine.book.anchored.loan_side import BALANCE, LOANS, Owed, Prices, add_into
 from revmort.engine.book.anchored.nodes import Nodes
-from revmort.engine.book.anchored.plan import Market, Plan
+from revmort.engine.book.anchored.plan import AnchorEconomy, Plan
 from revmort.engine.figures import sum_of
-from revmort.engine.tally import Tally, kept_by_date
 from revmort.model.grid import Array
-from revmort.support.lanes import zeros
+from revmort.support.simd import zeros
 
-Tables = dict[Basis, Array]
+Tables = dict[LegKey, Array]
 
 
 @attrs.frozen(eq=False)
@@ -24,9 +24,9 @@ class Exposure:
     """What the loans owe, and what they lose at each node of the paths."""
 
     plan: Plan
-    legs: dict[tuple[str, Basis], Array]
-    losses: dict[Basis, Array]
-    crossings: dict[Basis, Array]
+    legs: dict[tuple[str, LegKey], Array]
+    losses: dict[LegKey, Array]
+    crossings: dict[LegKey, Array]
     totals: dict[tuple[str, str], Array]
 
     @classmethod
@@ -49,7 +49,7 @@ def _through(matrix: Callable[[Nodes], Array], plan: Plan, tables: Tables) -> Ta
     return products
 
 
-def _nodes(plan: Plan, basis: Basis) -> Nodes:
+def _nodes(plan: Plan, basis: LegKey) -> Nodes:
     return plan.nodes[basis._replace(region=None)]
 
 
@@ -61,7 +61,7 @@ class _Block:
         self.discount = self.scenarios.discount if weights is None else self.scenarios.cash_discount
         self.steps, self.paths, self.anchors = self.mixes.shape
         self.weights = 1.0 if weights is None else weights[:, None]
-        self.market = Market(plan, self.scenarios)
+        self.market = AnchorEconomy(plan, self.scenarios)
         self._positions: Tables = {}
         self._worths: Tables = {}
 
@@ -71,7 +71,7 @@ class _Block:
     def _by_step(self, array: Array) -> Array:
         return kernels.fixed(np.broadcast_to(array, (len(array), self.steps)))
 
-    def position(self, basis: Basis) -> Array:
+    def position(self, basis: LegKey) -> Array:
         if basis not in self._positions:
             self._positions[basis] = _nodes(self.plan, basis).position(self._whole(self.market.ratios(basis)))
         return self._positions[basis]
@@ -85,7 +85,7 @@ class _Block:
                 prices.claims[basis] = zeros(*losses.shape)
             kernels.spread(self.position(basis), self._worth(basis), self.mixes, prices.claims[basis])
 
-    def _worth(self, basis: Basis) -> Array:
+    def _worth(self, basis: LegKey) -> Array:
         """Of 1 that is paid on this basis. It is the same in every region."""
         basis = basis._replace(region=None)
         if basis not in self._worths:
@@ -93,14 +93,14 @@ class _Block:
             self._worths[basis] = self._by_step(discount * self.market.factor(basis) * self.weights)
         return self._worths[basis]
 
-    def cash(self, exposure: Exposure) -> dict[tuple[str, Basis], Array]:
+    def cash(self, exposure: Exposure) -> dict[tuple[str, LegKey], Array]:
         """Each leg's expected amounts (paths, steps), by the step in which the loan is running or ends."""
         keys = list(exposure.legs)
         mixed = self.mixes @ np.stack([exposure.legs[key] for key in keys], axis=-1)
-        cash: dict[tuple[str, Basis], Array] = {}
+        cash: dict[tuple[str, LegKey], Array] = {}
         for (name, basis), amounts in zip(keys, mixed.T, strict=True):
             add_into(cash, {(name, _dates_of(basis)): amounts * self.market.factor(basis) * self.market.house(basis)})
-        lost: dict[Basis, Array] = {}
+        lost: dict[LegKey, Array] = {}
         for basis, losses in exposure.losses.items():
             sums = lost.setdefault(_dates_of(basis), np.zeros((self.steps, self.paths)))
             kernels.add_read(self.position(basis), self._by_step(self.market.factor(basis)), self.mixes, losses, sums)
@@ -109,35 +109,35 @@ class _Block:
             add_into(cash, {("shortfall", basis): shortfall, ("repayment", basis): -shortfall})
         return cash
 
-    def add_totals(self, exposure: Exposure, tallies: dict[str, Tally], rows: slice) -> None:
+    def add_totals(self, exposure: Exposure, accumulators: dict[str, Accumulator], rows: slice) -> None:
         for (name, basis), amounts in self.cash(exposure).items():
-            tally = tallies[basis.product]
+            accumulator = accumulators[basis.product]
             if name in (LOANS, BALANCE):
-                tally.stocks["loans" if name == LOANS else "balance"][: amounts.shape[1]] += amounts.sum(axis=0)
+                accumulator.stocks["loans" if name == LOANS else "balance"][: amounts.shape[1]] += amounts.sum(axis=0)
             else:
-                self._add_leg(tally, name, basis, amounts, rows)
+                self._add_leg(accumulator, name, basis, amounts, rows)
         for basis, crossings in exposure.crossings.items():
             chances = np.zeros((1, self.paths))
             kernels.add_read(self.position(basis), self._by_step(np.ones((1, 1))), self.mixes, crossings, chances)
-            tallies[basis.product].extras["crossover"][rows] += np.maximum(chances[0], 0)
+            accumulators[basis.product].extras["crossover"][rows] += np.maximum(chances[0], 0)
 
-    def _add_leg(self, tally: Tally, name: str, basis: Basis, amounts: Array, rows: slice) -> None:
-        steps, sign = amounts.shape[1], tally.roles.net.get(name, 0)
+    def _add_leg(self, accumulator: Accumulator, name: str, basis: LegKey, amounts: Array, rows: slice) -> None:
+        steps, sign = amounts.shape[1], accumulator.roles.net.get(name, 0)
         value = (amounts * self.market.on_its_date(self.scenarios.discount, basis)).sum(axis=1)
-        tally.by_path[name][rows] += value
-        tally.by_path["net"][rows] += sign * value
+        accumulator.by_path[name][rows] += value
+        accumulator.by_path["net"][rows] += sign * value
         if "deflator" in self.scenarios:
             value = (amounts * self.market.on_its_date(self.scenarios.cash_discount, basis)).sum(axis=1)
-        tally.by_path["loss"][rows] -= sign * value
-        tally.by_step[name][basis.delay or 0 :][:steps] += amounts.sum(axis=0)
-        if tally.dated and name in kept_by_date(tally.roles):
-            calendar = tally.calendar
+        accumulator.by_path["loss"][rows] -= sign * value
+        accumulator.by_step[name][basis.delay or 0 :][:steps] += amounts.sum(axis=0)
+        if accumulator.dated and name in kept_by_date(accumulator.roles):
+            calendar = accumulator.calendar
             dates = calendar.in_force(steps) if basis.delay is None else calendar.on_exit(steps, basis.delay)
-            tally.by_date[name][rows, dates] += amounts
+            accumulator.by_date[name][rows, dates] += amounts
 
 
-def _dates_of(basis: Basis) -> Basis:
-    return Basis(basis.product, basis.delay, None)
+def _dates_of(basis: LegKey) -> LegKey:
+    return LegKey(basis.product, basis.delay, None)
 
 
 def _at_the_loans_nodes(plan: Plan, prices: Prices) -> Prices:
@@ -148,7 +148,7 @@ def _at_the_loans_nodes(plan: Plan, prices: Prices) -> Prices:
 class Batch:
     """The totals on consecutive blocks, and their prices if those were asked for."""
 
-    tallies: dict[str, Tally]
+    accumulators: dict[str, Accumulator]
     prices: Prices
     shares: list[dict[str, tuple[int, int]]]
 
@@ -158,8 +158,10 @@ def value_batch(exposure: Exposure, dated: bool, priced: bool, blocks: range) ->
     grid = attrs.evolve(plan.grid, steps=combination.horizon.steps)
     batch = Batch({}, Prices(), [])
     for ledger in plan.outlines(plan.two_paths):
-        tally = batch.tallies.setdefault(ledger.product, Tally(0, combination.sample(blocks).paths, grid, dated))
-        tally.note_roles(ledger.roles)
+        accumulator = batch.accumulators.setdefault(
+            ledger.product, Accumulator(0, combination.sample(blocks).paths, grid, dated)
+        )
+        accumulator.note_roles(ledger.roles)
     first = 0
     for number in blocks:
         # Prices are asked for once the terms are settled. After that only CVaR needs any paths.
@@ -167,11 +169,11 @@ def value_batch(exposure: Exposure, dated: bool, priced: bool, blocks: range) ->
         block = _Block(plan, paths)
         rows = slice(first, first + block.paths)
         first = rows.stop
-        block.add_totals(exposure, batch.tallies, rows)
+        block.add_totals(exposure, batch.accumulators, rows)
         batch.shares.append(block.scenarios.shares)
         if priced:
             block.add_prices(exposure, batch.prices)
-            losses = sum_of(tally.by_path["loss"][rows] for tally in batch.tallies.values())
+            losses = sum_of(accumulator.by_path["loss"][rows] for accumulator in batch.accumulators.values())
             plan.blocks.keep_worst(number, paths, losses)
     return attrs.evolve(batch, prices=_at_the_loans_nodes(plan, batch.prices))
 

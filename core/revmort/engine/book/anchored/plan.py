@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from revmort.engine.book.anchored.blocks import Blocks
-from revmort.engine.book.anchored.ledgers import Basis, Ledger, ledger_of
+from revmort.engine.book.anchored.ledgers import Ledger, LegKey, ledger_of
 from revmort.engine.book.anchored.nodes import Nodes
 from revmort.engine.book.groups import Group
 from revmort.interfaces.contract import Contract
@@ -24,7 +24,7 @@ class Plan:
     contracts: Mapping[str, Contract]
     causes: list[str]
     two_paths: Scenarios
-    nodes: dict[Basis, Nodes] = attrs.field(factory=dict)
+    nodes: dict[LegKey, Nodes] = attrs.field(factory=dict)
 
     @property
     def grid(self) -> Grid:
@@ -42,9 +42,9 @@ class Plan:
 
     def with_nodes(self, count: int, known: dict[bytes, Nodes]) -> "Plan":
         """Place each claim's nodes, from the first block. Those in `known` are used again."""
-        market = Market(self, self.blocks.whole(0).scenarios)
+        market = AnchorEconomy(self, self.blocks.whole(0).scenarios)
         regions = sorted({region for group in self.groups for region in group.loans["region"].unique()})[:20]
-        nodes: dict[Basis, Nodes] = {}
+        nodes: dict[LegKey, Nodes] = {}
         for ledger in self.outlines(self.two_paths):
             for basis in {ledger.basis(claim.debt, True) for claim in ledger.given.claims} - nodes.keys():
                 ratios = np.vstack([market.ratios(basis._replace(region=region)) for region in regions])
@@ -53,7 +53,7 @@ class Plan:
         return attrs.evolve(self, nodes=nodes)
 
 
-class Market:
+class AnchorEconomy:
     """What each basis needs of some paths, as (paths or 1, steps)."""
 
     def __init__(self, plan: Plan, scenarios: Scenarios) -> None:
@@ -64,13 +64,13 @@ class Market:
         ledgers = self.plan.outlines(self.scenarios)
         return {(ledger.product, name): factor for ledger in ledgers for name, factor in ledger.given.factors.items()}
 
-    def factor(self, basis: Basis) -> Array:
+    def factor(self, basis: LegKey) -> Array:
         return np.ones((1, 1)) if basis.factor is None else self._factors[basis.product, basis.factor]
 
-    def on_its_date(self, series: Array, basis: Basis) -> Array:
+    def on_its_date(self, series: Array, basis: LegKey) -> Array:
         return series[:, : self.grid.steps] if basis.delay is None else self.grid.at_exit(series, basis.delay)
 
-    def house(self, basis: Basis) -> Array:
+    def house(self, basis: LegKey) -> Array:
         """The mean price at settlement of a house in the basis's region, if it names one."""
         if basis.region is None:
             return np.ones((1, 1))
@@ -78,17 +78,17 @@ class Market:
         at_exit = self.on_its_date(index, basis)
         return at_exit if self.grid.exit_at in (0, 1) else at_exit * np.exp(self._variance_in_step(index, basis) / 2)
 
-    def ratios(self, basis: Basis) -> Array:
+    def ratios(self, basis: LegKey) -> Array:
         return self.house(basis) if basis.factor is None else self.house(basis) / self.factor(basis)
 
-    def deviation(self, basis: Basis) -> Array:
+    def deviation(self, basis: LegKey) -> Array:
         """Of the log house at settlement, given the path: its own risk, and that of a date inside a step."""
         variance = self._variance_in_step(self.scenarios["house_price"], basis)
         if "house_variance" in self.scenarios:
             variance = variance + self.on_its_date(self.scenarios["house_variance"], basis)[0]
         return np.sqrt(np.maximum(variance, 0))
 
-    def _variance_in_step(self, index: Array, basis: Basis) -> Array:
+    def _variance_in_step(self, index: Array, basis: LegKey) -> Array:
         part = self.grid.exit_at
         if part in (0, 1) or len(index) == 1:
             return np.zeros(self.grid.steps)

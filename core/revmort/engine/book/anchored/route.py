@@ -7,9 +7,10 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from revmort.engine.accumulator import Accumulator, kept_by_date
 from revmort.engine.book.anchored.blocks import Blocks
 from revmort.engine.book.anchored.exits import Anchors, causes_of
-from revmort.engine.book.anchored.ledgers import Basis
+from revmort.engine.book.anchored.ledgers import LegKey
 from revmort.engine.book.anchored.loan_side import Owed, PriceList, Prices, add_into, parts_of, sum_owed, value_each
 from revmort.engine.book.anchored.nodes import Nodes
 from revmort.engine.book.anchored.path_side import Batch, Exposure, price_tail, value_batch
@@ -18,11 +19,10 @@ from revmort.engine.book.groups import Group
 from revmort.engine.book.tasks import Runner, split
 from revmort.engine.combination import Combination
 from revmort.engine.store import Store
-from revmort.engine.tally import Tally, kept_by_date
 from revmort.interfaces.contract import Contract
 from revmort.model.grid import Array
 from revmort.support import progress
-from revmort.support.lanes import WIDTH
+from revmort.support.simd import WIDTH
 
 #: Text is cut into chunks far faster as categories.
 _TEXT = dict.fromkeys(("sex", "sex2", "region"), "category")
@@ -49,7 +49,12 @@ class Anchored:
         return attrs.evolve(self, groups=_with_categories(groups))
 
     def add(
-        self, tallies: Mapping[str, Tally], contracts: Mapping[str, Contract], blocks: range, run: Runner, priced: bool
+        self,
+        accumulators: Mapping[str, Accumulator],
+        contracts: Mapping[str, Contract],
+        blocks: range,
+        run: Runner,
+        priced: bool,
     ) -> "Valued | None":
         """Add the loans' totals by path and step. `priced` keeps what is needed to value each loan."""
         groups = [group for group in self.groups if group.product in contracts]
@@ -60,20 +65,20 @@ class Anchored:
         plan = Plan(self.blocks, groups, contracts, self.causes, self.blocks.whole(0).on(slice(2)).scenarios)
         plan = plan.with_nodes(self.nodes, self._known_nodes)
         valued = Valued(_exposure(plan, run), blocks)
-        dated, first = next(iter(tallies.values())).dated, 0
+        dated, first = next(iter(accumulators.values())).dated, 0
         # The spread between these batches gives each loan's standard errors.
         batches = split(blocks, WIDTH)
         work = functools.partial(value_batch, valued.exposure, dated, priced)
         for done, (own, batch) in enumerate(zip(batches, run(work, batches), strict=True)):
             progress.report("Valuing the paths", done + 1, len(batches))
             paths = self.blocks.combination.sample(own).paths
-            for product, tally in batch.tallies.items():
-                _add_tally(tallies[product], tally, slice(first, first + paths))
+            for product, accumulator in batch.accumulators.items():
+                _add_accumulator(accumulators[product], accumulator, slice(first, first + paths))
             first += paths
             valued.keep(batch, paths)
         for product in {group.product for group in groups}:
-            tallies[product].extras["payment"] += valued.exposure.totals[product, "payment"]
-            tallies[product].premium_on_balances += float(valued.exposure.totals[product, "premium"])
+            accumulators[product].extras["payment"] += valued.exposure.totals[product, "payment"]
+            accumulators[product].premium_on_balances += float(valued.exposure.totals[product, "premium"])
         return valued
 
 
@@ -89,7 +94,7 @@ def _exposure(plan: Plan, run: Runner) -> Exposure:
     return Exposure.of(plan, owed)
 
 
-def _add_tally(whole: Tally, part: Tally, rows: slice) -> None:
+def _add_accumulator(whole: Accumulator, part: Accumulator, rows: slice) -> None:
     whole.note_roles(part.roles)
     for name in (*part.roles.by_leg, "net", "loss"):
         whole.by_path[name][rows] += part.by_path[name]
@@ -108,7 +113,7 @@ class Valued:
         self.exposure, self.blocks = exposure, blocks
         self.shares: list[dict[str, tuple[int, int]]] = []
         self._paths: list[int] = []
-        self._claims: dict[Basis, Array] = {}
+        self._claims: dict[LegKey, Array] = {}
         self._batches: list[Prices] = []
 
     def keep(self, batch: Batch, paths: int) -> None:

@@ -1,32 +1,22 @@
 """Loans valued one by one, with each loan's sums kept apart."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+import functools
+import operator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
 
+from revmort.engine.accumulator import Accumulator
 from revmort.engine.book.groups import Group, Route
-from revmort.engine.book.paths import Paths
-from revmort.engine.book.tasks import add_loan, loans_with_models, with_own_store
+from revmort.engine.book.seriatim.plain import add_loan, loans_with_models, with_own_store
+from revmort.engine.book.seriatim.sums import Line
 from revmort.engine.book.totals import Job, Task
-from revmort.engine.tally import Tally
 from revmort.model.grid import Array
 from revmort.model.roles import Roles
 from revmort.support.errors import collecting
-
-
-class Line(NamedTuple):
-    """One row of a tally's sums: the table that holds it, and its name there."""
-
-    table: str
-    name: str
-
-    @property
-    def is_by_path(self) -> bool:
-        return self.table in ("by_path", "extras")
-
 
 NET, LOSS, PAYMENT = Line("by_path", "net"), Line("by_path", "loss"), Line("extras", "payment")
 IN_FORCE = Line("stocks", "loans")
@@ -53,8 +43,10 @@ class Profiles:
         return np.zeros(self.lines[LOSS if line.is_by_path else IN_FORCE].shape)
 
     def of(self, positions: np.ndarray | pd.Index) -> "Profiles":
-        rows = self.positions.get_indexer(pd.Index(positions))
+        rows: Any = self.positions.get_indexer(pd.Index(positions))
         assert (rows >= 0).all()
+        if len(rows) and (np.diff(rows) == 1).all():
+            rows = slice(rows[0], rows[-1] + 1)  # A view, which takes no memory.
         return attrs.evolve(
             self,
             positions=self.positions[rows],
@@ -70,57 +62,57 @@ class Profiles:
 def profiles_of(job: Job, groups: list[Group], task: Task) -> Profiles:
     """The loans of these groups, which are of one product, on the task's paths."""
     with collecting() as warnings, np.errstate(all="ignore"):
-        profiles = one_under_another([_profile(*loan) for loan in _each_loan(job, groups, task)])
+        profiles = one_under_another([*_compiled(job, groups, task), *_plain(job, groups, task)])
     return attrs.evolve(profiles, warnings=tuple(dict.fromkeys(warnings)))
 
 
-def _each_loan(job: Job, groups: list[Group], task: Task) -> Iterator[tuple[int, Tally]]:
-    paths = job.combination.sample(task.blocks).paths
+def _compiled(job: Job, groups: list[Group], task: Task) -> Iterator[Profiles]:
+    groups = [group for group in groups if group.route is Route.COMPILED]
+    if not groups:
+        return
+    from revmort.engine.book.seriatim.compiled import Valuer
+
+    valuer = Valuer(job, task, groups)
+    for sums in (batch for group in groups for batch in valuer.valued(group)):
+        lines = _lines(sums.table, sums.paths, job.combination.grid.steps_per_year)
+        premiums = sums.premiums * sums.balances
+        yield Profiles(positions=sums.positions, lines=lines, roles=sums.roles, premium_on_balances=premiums)
+
+
+def _plain(job: Job, groups: list[Group], task: Task) -> Iterator[Profiles]:
+    paths, shared = job.combination.sample(task.blocks).paths, with_own_store(job.combination)
     grid = attrs.evolve(job.combination.grid, steps=job.combination.horizon.steps)
-
-    def blank() -> Tally:
-        return Tally(job.size, paths, grid)
-
-    if compiled := [group for group in groups if group.route is Route.DIRECT]:
-        from revmort.engine.book.direct.valuing import Valuer
-
-        valuer = Valuer(job, task, Paths(job.combination, task, compiled))
-        yield from valuer.each(compiled, task.contracts[groups[0].product], blank)
-    plain = [group for group in groups if group.route is Route.LOAN_BY_LOAN]
-    for position, combination, contract in loans_with_models(
-        job, plain, task.contracts, with_own_store(job.combination)
-    ):
-        tally = blank()
-        add_loan(combination, contract, position, task, tally)
-        yield position, tally
+    for group in (group for group in groups if group.route is Route.LOAN_BY_LOAN):
+        for position, combination, contract in loans_with_models(job, group, task, shared):
+            accumulator = Accumulator(1, paths, grid)
+            add_loan(combination, contract, 0, task, accumulator)
+            lines = _lines(functools.partial(getattr, accumulator), paths, grid.steps_per_year)
+            premium = np.array([accumulator.premium_on_balances])
+            yield Profiles(
+                positions=pd.Index([position]), lines=lines, roles=accumulator.roles, premium_on_balances=premium
+            )
 
 
-def _profile(position: int, tally: Tally) -> Profiles:
-    (paths,), (steps,) = tally.by_path.shape, tally.by_step.shape
-    years = np.arange(0, steps, tally.calendar.grid.steps_per_year)
-    tables: dict[str, Mapping[str, Array]] = {
-        "by_path": tally.by_path,
-        "extras": tally.extras,
-        "by_step": {name: np.add.reduceat(cash, years) / paths for name, cash in tally.by_step.items()},
-        "stocks": {name: stock[years] / paths for name, stock in tally.stocks.items()},
-    }
-    lines = {Line(table, name): row[None] for table, rows in tables.items() for name, row in rows.items()}
-    premium = np.array([tally.premium_on_balances])
-    return Profiles(
-        positions=pd.RangeIndex(position, position + 1), lines=lines, roles=tally.roles, premium_on_balances=premium
-    )
+def _lines(table: Callable[[str], Mapping[str, Array]], paths: int, per_year: int) -> dict[Line, Array]:
+    """From the tables of an accumulator, in which each sum may have a row for each loan."""
+    lines = {}
+    for kind in ("by_path", "extras", "by_step", "stocks"):
+        for name, given in table(kind).items():
+            sums = np.atleast_2d(given)
+            years = np.arange(0, sums.shape[1], per_year)
+            if kind == "by_step":
+                sums = np.add.reduceat(sums, years, axis=1) / paths
+            lines[Line(kind, name)] = sums[:, years] / paths if kind == "stocks" else sums
+    return lines
 
 
 def one_under_another(parts: Sequence[Profiles]) -> Profiles:
     """Different loans on the same paths. A line that some of them lack is 0 for those."""
     lines = dict.fromkeys(line for part in parts for line in part.lines)
     return Profiles(
-        positions=pd.Index([position for part in parts for position in part.positions]),
+        positions=pd.Index(np.concatenate([part.positions for part in parts])),
         lines={line: np.concatenate([part[line] for part in parts]) for line in lines},
-        roles=Roles(
-            {leg: role for part in parts for leg, role in part.roles.by_leg.items()},
-            {leg: sign for part in parts for leg, sign in part.roles.net.items()},
-        ),
+        roles=functools.reduce(operator.or_, (part.roles for part in parts)),
         premium_on_balances=np.concatenate([part.premium_on_balances for part in parts]),
         warnings=_warnings(parts),
     )

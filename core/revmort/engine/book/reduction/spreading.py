@@ -3,10 +3,12 @@
 Every step is linear in the loan's sums, so the loans' figures add up to those of their total.
 """
 
+from collections.abc import Collection
+
 import attrs
 import numpy as np
 
-from revmort.engine.book.reduction.profiles import LOSS, NET, PAYMENT, Line, Profiles
+from revmort.engine.book.reduction.profiles import LOSS, NET, Line, Profiles
 from revmort.model.grid import Array
 
 #: The ridges that are tried, as shares of the strongest way in which the pilots differ.
@@ -48,20 +50,24 @@ class _ByPath:
 
     line: Line
     to_pilots: Array
-    #: What that mean misses of each pilot on each path.
-    gaps: Array
+    #: Each pilot's own mean on the few paths, and its value on every path or in each weighted sum of them.
+    means: Array
+    full: Array
+    #: The total weight of each of those.
+    weights: Array | float = 1.0
 
     @classmethod
     def of(cls, line: Line, few: Profiles, full: Profiles) -> "_ByPath":
-        gaps = full[line] - few[line].mean(axis=1, keepdims=True)
-        in_runs = np.column_stack([run.mean(axis=1) for run in np.array_split(gaps, min(16, full.paths), axis=1)])
-        return cls(line, _ridge_inverse(few[line], in_runs), gaps)
+        means, runs = few[line].mean(axis=1), np.array_split(full[line], min(16, full.paths), axis=1)
+        gaps = np.column_stack([run.mean(axis=1) - means for run in runs])
+        return cls(line, _ridge_inverse(few[line], gaps), means, full[line])
 
-    def spread(self, few: Profiles, sums: Array | None) -> Array:
-        mean, gaps = few[self.line].mean(axis=1, keepdims=True), self.gaps
-        if sums is not None:
-            mean, gaps = mean * sums.sum(axis=0), gaps @ sums
-        return mean + np.linalg.multi_dot([few[self.line], self.to_pilots, gaps])
+    def spread(self, few: Profiles) -> Array:
+        mix = few[self.line] @ self.to_pilots
+        return (few[self.line].mean(axis=1) - mix @ self.means)[:, None] * self.weights + mix @ self.full
+
+    def summing(self, sums: Array) -> "_ByPath":
+        return attrs.evolve(self, full=self.full @ sums, weights=sums.sum(axis=0))
 
 
 @attrs.frozen(eq=False)
@@ -120,16 +126,14 @@ class Spreader:
         unknown = [values.any(axis=1) for line, values in few.lines.items() if line not in self.known]
         return np.any([np.zeros(len(few.positions), bool), *unknown], axis=0)
 
+    def summing(self, sums: Array, lines: Collection[Line]) -> "Spreader":
+        """What gives these present values alone, summed over every path with each column of these weights."""
+        return attrs.evolve(self, by_path=[fit.summing(sums) for fit in self.by_path if fit.line in lines], by_year=[])
+
     def spread(self, few: Profiles) -> Profiles:
         """The loans on every path, and by year."""
-        return attrs.evolve(few, lines=self._values(few, None) | {fit.line: fit.spread(few) for fit in self.by_year})
-
-    def summed(self, few: Profiles, sums: Array) -> Profiles:
-        """Their present values, summed over every path with each column of these weights."""
-        return attrs.evolve(few, lines=self._values(few, sums))
-
-    def _values(self, few: Profiles, sums: Array | None) -> dict[Line, Array]:
-        lines = {fit.line: fit.spread(few, sums) for fit in self.by_path}
-        nothing = np.zeros(lines[PAYMENT].shape)
+        lines = {fit.line: fit.spread(few) for fit in self.by_path}
+        nothing = np.zeros(lines[self.by_path[0].line].shape)
         net = sum((sign * lines.get(Line("by_path", leg), nothing) for leg, sign in few.roles.net.items()), nothing)
-        return {NET: net, LOSS: -net} | lines
+        by_year = {fit.line: fit.spread(few) for fit in self.by_year}
+        return attrs.evolve(few, lines={NET: net, LOSS: -net} | lines | by_year)

@@ -1,1 +1,0 @@
-"""Valuing a book exactly, each loan on every path, in compiled loops."""

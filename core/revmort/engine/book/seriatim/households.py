@@ -1,0 +1,166 @@
+"""When each loan's house is left, in all and by sets of causes."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from revmort.engine.book.groups import Household
+from revmort.engine.book.paths import decrements_from
+from revmort.engine.book.seriatim.functions import exp, in_place
+from revmort.engine.book.survival import year_and_time_older
+from revmort.interfaces.termination import TerminationModel, household
+from revmort.model.borrower import Borrower, Life
+from revmort.model.diagonals import Cohort, Diagonals, whole_ages
+from revmort.model.grid import Array, Grid
+from revmort.support.compiling import compiled
+from revmort.support.errors import calling
+from revmort.support.simd import padded, zeros
+
+#: Once the mean chance that the house is occupied is below this, later steps are left out.
+_NOBODY = 1e-12
+
+Sets = tuple[frozenset[str], ...]
+#: A life's yearly hazards before and after each birthday.
+Pair = tuple[Array, Array]
+Hazards = Mapping[Cohort, Array]
+
+
+class HouseholdSurvival:
+    """`hazards` has each cohort's force of mortality (paths or 1, years). Each household replaces the last.
+
+    A house is left in the first step that starts with a mean chance of its being occupied below `last_chance`.
+    """
+
+    def __init__(self, model: TerminationModel, hazards: Hazards, grid: Grid, last_chance: float) -> None:
+        self._model, self._hazards, self._grid, self._last_chance = model, hazards, grid, last_chance
+        rows = max(map(len, hazards.values()))
+        self._paths = paths = padded(rows) if rows > 1 else 1
+        #: The chance that the house is occupied (times, paths), and that it is left (sets of causes, steps, paths).
+        self.arrays = functools.cache(lambda sets: (zeros(grid.steps + 1, paths), zeros(sets, grid.steps, paths)))
+        self._by_set = functools.lru_cache(maxsize=96)(functools.partial(_decrements, model, hazards, paths))
+        self._last: tuple[object, int] = (None, 0)
+
+    def fill(self, home: Household, sets: Sets) -> int:
+        """Put this household's chances in `arrays`. Return the steps that count."""
+        lives = [(home.age, home.sex), (home.age2, home.sex2)] if home.sex2 else [(home.age, home.sex)]
+        if self._last[0] != (lives, sets):
+            dependent = home.sex2 and self._model.dependent_lives
+            self._last = (lives, sets), (self._dependent if dependent else self._independent)(lives, sets)
+        return self._last[1]
+
+    def _independent(self, lives: list[tuple[float, str]], sets: Sets) -> int:
+        grid, (occupied, leaving) = self._grid, self.arrays(len(sets))
+        first, second = self._diagonals(*lives[0], sets), self._diagonals(*lives[-1], sets)
+        offsets = np.array([age % 1 for age, _ in lives], float)
+        ends = np.array([grid.steps_from(age) for age, _ in lives])
+        return _occupied(occupied, leaving, first, second, offsets, ends, grid.steps_per_year, self._last_chance)
+
+    def _diagonals(self, age: float, sex: str, sets: Sets) -> Pair:
+        younger, older = whole_ages(age, self._grid.max_age)
+        return self._by_set(younger, sex, sets), self._by_set(older, sex, sets)
+
+    def _dependent(self, lives: list[tuple[float, Any]], sets: Sets) -> int:
+        (age, sex), (age2, sex2) = lives
+        couple = Borrower(age=age, sex=sex, partner=Life(age=age2, sex=sex2), house_value=1.0)
+        grid = attrs.evolve(self._grid, steps=self._grid.steps_from(couple.youngest))
+        hazards = [Diagonals.of(self._hazards, *life, grid.max_age) for life in lives]
+        with calling(self._model, "decrements"):
+            home = household(self._model, hazards, couple, grid)
+        occupied, leaving = self.arrays(len(sets))
+        _put(occupied[: grid.steps + 1], home.remaining)
+        for left, names in zip(leaving, sets, strict=True):
+            _put(left[: grid.steps], sum(chance for name, chance in home.leaving.items() if name in names))
+        return grid.steps
+
+
+def _put(by_time: Array, by_path: Array | float) -> None:
+    """The last path fills any that are spare."""
+    by_path = np.atleast_2d(by_path)
+    by_time.T[: len(by_path)], by_time.T[len(by_path) :] = by_path, by_path[-1]
+
+
+def _decrements(model: TerminationModel, hazards: Hazards, paths: int, age: int, sex: str, sets: Sets) -> Array:
+    """Yearly hazards (sets + 1, years, paths), of which the last is that of all causes."""
+    hazard = hazards[age, sex]
+    causes = decrements_from(model, hazard, age)
+    by_set = np.zeros((len(sets) + 1, hazard.shape[1], paths))
+    for total, names in zip(by_set, [*sets, causes], strict=True):
+        # The speck shares the last step's exits equally where every hazard is 0.
+        _put(total, sum(values + 1e-100 for name, values in causes.items() if name in names))
+    return by_set
+
+
+@compiled
+def _occupied(
+    remaining: Array,
+    leaving: Array,
+    first: Pair,
+    second: Pair,
+    offsets: Array,
+    ends: np.ndarray,
+    per_year: int,
+    last_chance: float,
+) -> int:
+    """Fill in one life, or the last survivor of two, as `household` has them. Return the steps that count."""
+    paths, sets, lives = remaining.shape[1], len(leaving), len(ends)
+    # A single life has a partner who has already gone.
+    alive, staying = np.zeros((2, 2, paths)), np.zeros((2, paths))
+    shares = np.zeros((2, sets, paths))
+    for p in range(paths):
+        remaining[0, p] = alive[0, 0, p] = 1.0
+        alive[0, 1, p] = lives - 1.0
+    steps, goes_on = max(ends[0], ends[lives - 1]), 1.0
+    for t in range(steps):
+        now, later = alive[t % 2], alive[1 - t % 2]
+        for life in range(lives):
+            if t < ends[life]:
+                year, older = year_and_time_older(offsets[life], t, per_year)
+                if t == 0 or (year, older) != year_and_time_older(offsets[life], t - 1, per_year):
+                    before, after = second if life else first
+                    _over_step(staying[life], shares[life], before, after, year, 1 / per_year - older, older)
+            _survive(later[life], now[life], staying[life], goes_on if t + 1 < ends[life] else 0.0)
+        one, other, one_later, other_later, occupied = now[0], now[1], later[0], later[1], remaining[t + 1]
+        for s in range(sets):
+            left, own, others = leaving[s, t], shares[0, s], shares[1, s]
+            for p in range(paths):
+                first_is_last = (one[p] - one_later[p]) * own[p] * (2 - other[p] - other_later[p])
+                second_is_last = (other[p] - other_later[p]) * others[p] * (2 - one[p] - one_later[p])
+                left[p] = (first_is_last + second_is_last) / 2
+        total = 0.0
+        for p in range(paths):
+            either = one_later[p] + other_later[p] - one_later[p] * other_later[p]
+            occupied[p] = either
+            total += either
+        if total < _NOBODY * paths:
+            return t + 1
+        if total < last_chance * paths:
+            goes_on = 0.0
+    return steps
+
+
+@in_place
+def _survive(later: Array, now: Array, staying: Array, allowed: float) -> None:
+    for p in range(len(now)):
+        value = now[p] * staying[p] * allowed
+        later[p] = 0.0 if value < 1e-100 else value
+
+
+@in_place
+def _over_step(
+    staying: Array, shares: Array, before: Array, after: Array, year: int, younger: float, older: float
+) -> None:
+    """The chance of staying through a step, and each set's share of the exits.
+
+    The step spends the time `younger` before that year's birthday, and `older` after it.
+    """
+    sets, later = len(shares), min(year, after.shape[1] - 1)
+    this, coming = before[sets, year], after[sets, later]
+    for p in range(len(staying)):
+        staying[p] = exp(-younger * this[p] - older * coming[p])
+    for s in range(sets):
+        share, own, own_coming = shares[s], before[s, year], after[s, later]
+        for p in range(len(staying)):
+            share[p] = (younger * own[p] + older * own_coming[p]) / (younger * this[p] + older * coming[p])
