@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4
 
-.PHONY: demo test test-all docs lint mutants reference
+.PHONY: demo test test-all test-lowest docs lint mutants reference
 
 demo: $(VENV)/.base
 	$(BIN)/revmort demo
@@ -13,6 +13,12 @@ test: $(VENV)/.test
 
 test-all: test
 	$(PYTEST) -m slow
+
+test-lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	$(PYTHON) scripts/lowest_versions.py > build/lowest/constraints.txt
+	build/lowest/bin/python -m pip install --quiet -c build/lowest/constraints.txt -e ".[test]"
+	build/lowest/bin/python -m pytest -n auto --maxprocesses 4 -m "not slow"
 
 docs: $(VENV)/.docs
 	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env -c docs/site -d build/doctrees . build/site

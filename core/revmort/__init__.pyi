@@ -13,6 +13,7 @@ from .analysis.members import fit_mortality as fit_mortality
 from .analysis.results import load_results as load_results
 from .api.changes import Change as Change
 from .api.changes import change as change
+from .api.inspecting import inspect as inspect
 from .api.quotes import Quote as Quote
 from .api.quotes import quote as quote
 from .api.results import Results as Results
@@ -28,7 +29,6 @@ from .data import read_sales as read_sales
 from .data import read_scenarios as read_scenarios
 from .data import read_series as read_series
 from .data.curves.maturities import look_like_months as look_like_months
-from .data.inspection import inspect as inspect
 from .data.synthetic import synthetic_tape as synthetic_tape
 from .data.tape import read_tape as read_tape
 from .engine.jackknife import with_errors as with_errors

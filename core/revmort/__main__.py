@@ -1,3 +1,3 @@
-from revmort.cli import main
+from revmort.cli import program
 
-main()
+program()

@@ -28,7 +28,7 @@ from revmort.study.definition import Study
 from revmort.support import limits
 from revmort.support.errors import RevmortError, in_file, listing, suggest
 from revmort.support.hashing import fingerprint
-from revmort.support.options import continuous, with_terms
+from revmort.support.options import continuous, highest_decimal, with_terms
 from revmort.support.structure import hints, keys_of
 
 #: The contract label of a book whose tape names each loan's product.
@@ -52,7 +52,7 @@ def value_book(
         # A mistake in the sweep is found before any work is done.
         list(_swept(study))
         check_stresses(study)
-    read = tape_for(study, tape, read_before)
+    read = tape_for(study, tape, read_before, by)
     unknown = [column for column in by if column not in read.loans]
     if unknown:
         column = unknown[0]
@@ -100,7 +100,8 @@ def value_book(
             sweeps.append(Variation.of(sweep_name(values), valuations, *outcome))
         workspace.variation = ""
         results = Findings.of(study, workspace, valuations, failures, sweeps, stresses)
-    return attrs.evolve(results, tape=loans, skipped=skipped, tape_hashes=hashes, reconciliation=read.reconciliation())
+    accounts = {"reconciliation": read.reconciliation(), "mapping": read.uses}
+    return attrs.evolve(results, tape=loans, skipped=skipped, tape_hashes=hashes, **accounts)
 
 
 def _hash_of(loans: pd.DataFrame, options: Sequence[str]) -> str:
@@ -200,24 +201,30 @@ def _value_again(base: BookGrid, study: Study, read: Tape, skipped: pd.Series) -
     return attrs.evolve(grid, loans=loans).value()
 
 
-def tape_for(study: Study, tape: Any, read_before: bool = False) -> Tape:
+def tape_for(study: Study, tape: Any, read_before: bool = False, by: Sequence[str] = ()) -> Tape:
     """A file, a DataFrame or a table of keys, read as the study's [data.tape] and contracts ask."""
+    purpose = attrs.evolve(purpose_of(study), read_before=read_before, by=tuple(by))
+    keys = dict(tape) if isinstance(tape, Mapping) else {"file": tape}
+    return Tape(keys.pop("file", None), keys, attrs.evolve(purpose, keys=None) if read_before else purpose)
+
+
+def purpose_of(study: Study) -> Purpose:
     options: dict[str, Any] = {}
     bearing: set[str] = set()
+    highest: dict[str, float] = {}
     for contract in study.contract.values():
-        names = keys_of(type(contract)).keys() - set(MEANINGS)
-        options |= {name: hints(type(contract)).get(name, Any) for name in sorted(names)}
-        bearing |= names if _uses_first_advance(contract) else names - {"first_advance"}
-    purpose = Purpose(
-        keys=None if read_before else study.data.tape,
+        fields = {name: field for name, field in keys_of(type(contract)).items() if name not in MEANINGS}
+        options |= {name: hints(type(contract)).get(name, Any) for name in sorted(fields)}
+        bearing |= fields.keys() if _uses_first_advance(contract) else fields.keys() - {"first_advance"}
+        highest |= {name: most for name, field in fields.items() if (most := highest_decimal(field)) is not None}
+    return Purpose(
+        keys=study.data.tape,
         options=options,
         bearing=frozenset(bearing),
+        highest=highest,
         compounding=study.compounding,
         year=study.start_year,
-        read_before=read_before,
     )
-    keys = dict(tape) if isinstance(tape, Mapping) else {"file": tape}
-    return Tape(keys.pop("file", None), keys, purpose)
 
 
 def _uses_first_advance(contract: Any) -> bool:

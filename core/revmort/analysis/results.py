@@ -23,6 +23,7 @@ from revmort.study.definition import Study
 from revmort.study.plugin_files import plugin_hashes
 from revmort.support.entries import KINDS
 from revmort.support.errors import RevmortError, in_file, listing, suggest
+from revmort.support.ownership import warn_if_mixed
 from revmort.support.plain import plain
 from revmort.support.registry import registry
 
@@ -64,6 +65,8 @@ class Findings:
     skipped: pd.DataFrame | None = attrs.field(default=None, repr=False)
     #: For a book: loans, balances and house values, from the file to the valuation.
     reconciliation: pd.DataFrame | None = attrs.field(default=None, repr=False)
+    #: For a book: each column of the tape, and its use.
+    mapping: pd.DataFrame | None = attrs.field(default=None, repr=False)
     _tape_hashes: dict[str, str] = attrs.field(factory=dict, repr=False)
     _plugin_hashes: dict[str, str] = attrs.field(factory=dict, repr=False)
     _workspace: Workspace = attrs.field(repr=False)
@@ -228,7 +231,11 @@ class Findings:
         if self.tape is not None:
             breakdowns = [row for column in by for row in self.breakdown(column).to_dict("records")]
             stored |= {"loans": len(self.tape), "skipped_rows": self.skipped, "breakdowns": breakdowns}
-            stored |= {"reconciliation": self.reconciliation, "methods": self.stacked("methods")}
+            stored |= {
+                "reconciliation": self.reconciliation,
+                "mapping": self.mapping,
+                "methods": self.stacked("methods"),
+            }
         return plain(stored | {"record": self.record()})
 
 
@@ -236,6 +243,7 @@ def load_results(path: str | os.PathLike[str]) -> dict[str, Any]:
     """A stored results.json, or the folder that holds one, with each of its tables as a DataFrame."""
     path = Path(path) / "results.json" if Path(path).is_dir() else Path(path)
     with in_file(str(path)):
+        warn_if_mixed(locate(path))
         stored = study_file.parse_results(decode(read_bytes(locate(path))[0])[0])
     return {
         key: pd.DataFrame(value) if isinstance(value, list) and key != "warnings" else value

@@ -1,18 +1,21 @@
 """The command line. Numerical libraries are imported inside the commands, so that help is instant."""
 
 import atexit
+import errno
 import gc
 import os
 import sys
+import threading
 from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
 from revmort.cli import authoring, changes, console, exploring, modelling, options, pricing, welcome
-from revmort.cli.commands import Commands
+from revmort.cli.commands import INTERRUPTED, Commands
 from revmort.support.errors import RevmortError
 
+_CANNOT_WRITE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EPIPE)
 _COMMANDS = [
     welcome.demo,
     welcome.init,
@@ -42,6 +45,17 @@ def app(plugin: Sequence[Path]) -> None:
     options.load_plugins(plugin)
 
 
+def program() -> None:
+    """`main`, as a whole process. After Ctrl-C it does not wait for a thread that is still at work."""
+    try:
+        main()
+    except SystemExit as leaving:
+        if leaving.code == INTERRUPTED and threading.active_count() > 1:
+            sys.stderr.flush()
+            os._exit(INTERRUPTED)
+        raise
+
+
 def main() -> None:
     # The matrices are small, and extra BLAS threads only slow them down.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -53,7 +67,18 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        app(prog_name="revmort")
+        try:
+            app(prog_name="revmort")
+        finally:
+            sys.stdout.flush()
+    except OSError as error:
+        if error.errno not in _CANNOT_WRITE:
+            raise
+        # What is left in the buffer would fail again as Python ends.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if error.errno != errno.EPIPE:
+            print(f"Error: the output cannot be written ({error.strerror}). Send it elsewhere.", file=sys.stderr)
+        sys.exit(1 if error.errno == errno.EPIPE else 2)
     except RevmortError as error:
         if os.environ.get("REVMORT_DEBUG"):
             raise

@@ -7,6 +7,9 @@ from typing import Any
 
 import click
 
+#: What a shell expects of a program that Ctrl+C stops.
+INTERRUPTED = 130
+
 
 class _Argument(click.Argument):
     def __init__(self, *args: Any, about: str, **keys: Any) -> None:
@@ -44,8 +47,7 @@ class Commands(click.Group):
         try:
             return super().invoke(ctx)
         except KeyboardInterrupt:
-            # What a shell expects of a program that Ctrl+C stops.
-            sys.exit(130)
+            sys.exit(INTERRUPTED)
 
 
 def argument(name: str, help: str, **keys: Any) -> Any:

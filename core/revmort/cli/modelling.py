@@ -20,6 +20,7 @@ from revmort.cli.options import PATH, changes, check_folder, load_plugins, pairs
 @click.option("--sheet", help="The sheet of a workbook.")
 @click.option("--column", help="The series or curve.")
 @click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Keep only these rows.")
+@click.option("--study", type=PATH, help="The study that will value a tape, so that its contracts' options are known.")
 @options.sets("Any other reading key: dates=day-first.")
 @options.json
 @options.plugin
@@ -28,6 +29,7 @@ def inspect(
     sheet: str | None,
     column: str | None,
     where: Sequence[str],
+    study: Path | None,
     sets: Sequence[str],
     json: bool,
     plugin: Sequence[Path],
@@ -40,7 +42,7 @@ def inspect(
     load_plugins(plugin)
     keys: dict[str, Any] = {"sheet": sheet, "column": column, "where": pairs(where, "--where") or None} | changes(sets)
     with working():
-        found = revmort.inspect(file, **{key: value for key, value in keys.items() if value is not None})
+        found = revmort.inspect(file, study=study, **{key: value for key, value in keys.items() if value is not None})
     if json:
         return print_json(plain({"format": FORMAT, **found.to_dict()}))
     for name, fact in found.facts.items():

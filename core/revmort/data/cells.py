@@ -54,6 +54,11 @@ def is_error(cell: object) -> bool:
     return isinstance(cell, ErrorCell) or (isinstance(cell, str) and bool(re.fullmatch(r"#[^\s!?]+[!?]", cell)))
 
 
+def is_failure(cell: object) -> bool:
+    """Whether this is an error in any spreadsheet's language, #N/A included."""
+    return is_error(cell) or bool(re.fullmatch(r"#(N/[ADB]|NA|NV|BRAK|#+)|Err:\d+|#Error", str(cell), re.IGNORECASE))
+
+
 def text_of(cell: object) -> str:
     return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
 
@@ -148,5 +153,7 @@ def to_sex(cell: object) -> str | None:
 
 
 def sexes_in(text: str) -> set[str]:
-    """The sexes that a title or heading names in whole words."""
+    """The sexes that a title or heading names in whole words. A blend of the two is neither."""
+    if re.search(r"unisex|(?<![\d.])\d\d? ?% (fe)?males?\b", text, re.IGNORECASE):
+        return {"total"}
     return {_SEX_WORDS[word] for word in words(text) if len(word) > 2 and word in _SEX_WORDS and word != "all"}

@@ -25,6 +25,8 @@ _MONTH_NAMES = (
 )
 MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _QUARTER = "(?:q|t|k|kw|qtr|quarter|trim|trimestre|kwartal)"
+#: The year before each Japanese era, by its initial.
+_ERAS = {"S": 1925, "H": 1988, "R": 2018}
 _ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
 _TIME = re.compile(r"[ T]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M|Z|UTC|[-+]\d\d:?\d\d)?$", re.IGNORECASE)
 #: A note after a date, such as "provisional" or the World Bank's [YR2020].
@@ -70,6 +72,8 @@ def _parse(text: str) -> Stamp | None:
 
 
 def _in_figures(text: str) -> Stamp | None:
+    if match := re.fullmatch(r"([SHR])(\d{1,2})\.(\d{1,2})\.(\d{1,2})", text):
+        return Stamp(_ERAS[match[1]] + int(match[2]), int(match[3]), int(match[4]))
     if match := re.fullmatch(r"(\d{4})(?:[.,]0)?|(\d{4})(\d\d)(\d\d)?", text):
         if match[1]:
             return Stamp(int(match[1]), unit="year")

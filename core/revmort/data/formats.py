@@ -60,19 +60,33 @@ def percent_power(code: str) -> int | None:
     return 0 if re.search(r'"\s*%[^"]*"|\\%', shown) else None
 
 
-def _xlsx(archive: zipfile.ZipFile) -> Callable[[str], Formats]:
+def _member(archive: zipfile.ZipFile, path: str) -> str:
+    """The name in the archive of a path from its folder xl."""
     members = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
+    return members.get(posixpath.normpath(posixpath.join("/xl", path)).lower().lstrip("/"), "")
 
-    def part(path: str) -> bytes:
-        return archive.read(members[posixpath.normpath(posixpath.join("/xl", path)).lower().lstrip("/")])
 
-    targets = {r.get("Id"): r.get("Target", "") for r in ElementTree.fromstring(part("_rels/workbook.xml.rels"))}
-    paths = {
+def _sheet_parts(archive: zipfile.ZipFile) -> dict[str | None, str]:
+    relations, book = (
+        ElementTree.fromstring(archive.read(_member(archive, path)))
+        for path in ("_rels/workbook.xml.rels", "workbook.xml")
+    )
+    targets = {relation.get("Id"): _member(archive, relation.get("Target", "")) for relation in relations}
+    return {
         sheet.get("name"): next(targets[value] for key, value in sheet.items() if key.endswith("}id"))
-        for sheet in ElementTree.fromstring(part("workbook.xml")).iterfind(".//{*}sheet")
+        for sheet in book.iterfind(".//{*}sheet")
     }
-    powers = _percent_styles(ElementTree.fromstring(part("styles.xml"))) if "xl/styles.xml" in members else {}
-    return lambda name: _worksheet(part(paths[name]), powers)
+
+
+def part_of(data: bytes, sheet: str) -> str:
+    """The member of an xlsx archive that holds a sheet."""
+    return _sheet_parts(zipfile.ZipFile(io.BytesIO(data))).get(sheet, "")
+
+
+def _xlsx(archive: zipfile.ZipFile) -> Callable[[str], Formats]:
+    parts, styles = _sheet_parts(archive), _member(archive, "styles.xml")
+    powers = _percent_styles(ElementTree.fromstring(archive.read(styles))) if styles else {}
+    return lambda name: _worksheet(archive.read(parts[name]), powers)
 
 
 def _percent_styles(styles: ElementTree.Element) -> dict[bytes, int]:
@@ -85,7 +99,7 @@ def _percent_styles(styles: ElementTree.Element) -> dict[bytes, int]:
 def _worksheet(xml: bytes, powers: dict[bytes, int]) -> Formats:
     found = Formats()
     for left, top, right, bottom in _RANGE.findall(xml):
-        found.merged.append(((int(top) - 1, _column(left)), (int(bottom) - 1, _column(right))))
+        found.merged.append(((int(top) - 1, column_number(left)), (int(bottom) - 1, column_number(right))))
     uncalculated = _NO_RESULT.search(xml) is not None
     marks = [rb"""t=["']e["']""", *(rb"""s=["']%b["']""" % style for style in powers)]
     for place, attributes, end in _every_cell(xml) if uncalculated or b"0" in powers else _marked_cells(xml, marks):
@@ -114,7 +128,7 @@ def _marked_cells(xml: bytes, marks: list[bytes]) -> Iterator[tuple[Place, bytes
         if reference is None:
             yield from _every_cell(xml)
             return
-        yield (int(reference[2]) - 1, _column(reference[1])), tag, end
+        yield (int(reference[2]) - 1, column_number(reference[1])), tag, end
 
 
 def _every_cell(xml: bytes) -> Iterator[tuple[Place, bytes, int]]:
@@ -125,12 +139,12 @@ def _every_cell(xml: bytes) -> Iterator[tuple[Place, bytes, int]]:
         if tag[1] == b"row":
             row, column = int(reference[2]) - 1 if reference else row + 1, -1
         else:
-            row, column = (int(reference[2]) - 1, _column(reference[1])) if reference else (row, column + 1)
+            row, column = (int(reference[2]) - 1, column_number(reference[1])) if reference else (row, column + 1)
             yield (row, column), tag[2], tag.end()
 
 
 @functools.cache
-def _column(letters: bytes) -> int:
+def column_number(letters: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**i for i, letter in enumerate(reversed(letters))) - 1
 
 

@@ -11,10 +11,11 @@ import pandas as pd
 
 from revmort.data import cells as cell
 from revmort.data.dates import to_stamp
-from revmort.data.kinds import KINDS
+from revmort.data.kinds import Kind, kinds_for
 from revmort.data.kinds.advice import add_caution
 from revmort.data.source import Reading, Source
 from revmort.data.table import Table
+from revmort.data.tape.reader import Purpose
 from revmort.support.errors import RevmortError, listing
 from revmort.support.structure import build, keys_of
 
@@ -37,14 +38,15 @@ class Inspection:
         return {**facts, "columns": self.columns.to_dict("records"), "study": self.study}
 
 
-def inspect(file: str | os.PathLike[str], **keys: Any) -> Inspection:
-    """Describe a data file. Keys are those of the readers, such as `sheet`, `column` and `where`."""
+def inspect(file: str | os.PathLike[str], purpose: Purpose | None = None, /, **keys: Any) -> Inspection:
+    """`purpose` is that of the study that would value a tape."""
+    kinds = kinds_for(purpose)
     try:
-        found = _describe(file, keys)
+        found = _describe(file, keys, kinds)
     except RevmortError as error:
         if "which sheet" not in str(error):
             raise
-        found = _describe_likeliest_sheet(file, keys)
+        found = _describe_likeliest_sheet(file, keys, kinds)
     if found.study and "unsure" in found.facts:
         return attrs.evolve(found, study=f"# Unsure: {' '.join(found.facts['unsure'].split())}\n{found.study}")
     return found
@@ -55,7 +57,7 @@ def _reading(keys: dict[str, Any]) -> Reading:
     return Reading(build(Source, shared), shared)
 
 
-def _describe(file: str | os.PathLike[str], keys: dict[str, Any]) -> Inspection:
+def _describe(file: str | os.PathLike[str], keys: dict[str, Any], kinds: list[Kind]) -> Inspection:
     reading = _reading(keys)
     table = reading.tables(file, stack=True)[-1]
     facts = {"file": os.fspath(file), "format": table.format}
@@ -63,7 +65,7 @@ def _describe(file: str | os.PathLike[str], keys: dict[str, Any]) -> Inspection:
     facts |= {"sheet": table.sheet} if table.sheet else {}
     facts |= {"title": table.title.splitlines()[0][:200]} if table.title else {}
     facts |= {"notes": " ".join(said)} if (said := reading.notes + reading.warnings) else {}
-    kind = next(kind for kind in KINDS if kind.recognises(table))
+    kind = next(kind for kind in kinds if kind.recognises(table))
     try:
         study = kind.advise(table, {"file": os.fspath(file), **keys}, facts)
     except RevmortError as error:
@@ -72,7 +74,7 @@ def _describe(file: str | os.PathLike[str], keys: dict[str, Any]) -> Inspection:
     return Inspection(facts, _columns(table), study)
 
 
-def _describe_likeliest_sheet(file: str | os.PathLike[str], keys: dict[str, Any]) -> Inspection:
+def _describe_likeliest_sheet(file: str | os.PathLike[str], keys: dict[str, Any], kinds: list[Kind]) -> Inspection:
     """The first sheet that can be read; failing that, the first with figures."""
     reading = _reading(keys)
     sheets = reading.sheets(file)
@@ -80,11 +82,11 @@ def _describe_likeliest_sheet(file: str | os.PathLike[str], keys: dict[str, Any]
     tried = []
     for name in islice((name for name in names if reading.holds_figures(sheets, name, ())), _MOST_SHEETS):
         with contextlib.suppress(RevmortError):
-            tried.append(_describe(file, keys | {"sheet": name}))
+            tried.append(_describe(file, keys | {"sheet": name}, kinds))
         if tried and tried[-1].study and not _FRONT_MATTER.search(name):
             break
     readable = [found for found in tried if found.study and not _FRONT_MATTER.search(found.facts["sheet"])]
-    found = (readable or tried or [_describe(file, keys | {"sheet": names[0]})])[0]
+    found = (readable or tried or [_describe(file, keys | {"sheet": names[0]}, kinds)])[0]
     found.facts["sheets"] = f"{listing(sheets, 60)} (choose with --sheet)"
     add_caution(found.facts, f"Sheet '{found.facts['sheet']}' is one of {len(sheets)}: choose with --sheet.")
     return found

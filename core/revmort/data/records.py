@@ -101,6 +101,9 @@ def read_matrix(file: Any = None, **keys: Any) -> pd.DataFrame:
         heads = [cell.to_number(c.name.replace("%", "").replace(",", "."), ".") for c in rest]
         if None not in heads:
             frame = pd.DataFrame(np.column_stack([table.numbers(c) for c in rest]), complete(table, first), heads)
+        elif any(head is not None for head in heads):
+            odd = rest[heads.index(None)].name
+            raise RevmortError(f"the heading '{odd}' stands among rates, and is not a number. Correct it.")
         elif len(rest) == 2:
             long = pd.DataFrame({i: complete(table, column) for i, column in enumerate(table.columns)})
             if long.duplicated([0, 1]).any():

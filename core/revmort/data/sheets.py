@@ -5,6 +5,8 @@ import datetime
 import io
 import json
 import re
+import zipfile
+import zlib
 from collections import Counter
 from collections.abc import Callable
 from typing import Any
@@ -15,12 +17,14 @@ import pandas as pd
 
 from revmort.data import eurostat
 from revmort.data.files import decode, encoding_doubt
-from revmort.data.formats import formats_of
+from revmort.data.formats import formats_of, part_of
 from revmort.data.regular import is_simple, regular_cells
 from revmort.data.shown import as_shown
+from revmort.data.soa_csv import is_soa_csv
+from revmort.data.strays import Trimmed, trimmed
 from revmort.data.xtbml import xtbml_sheets
 from revmort.support import limits
-from revmort.support.errors import RevmortError
+from revmort.support.errors import RevmortError, listing
 
 #: Arrow's reader is quicker from this many characters on, and up to this many columns.
 _LARGE, _WIDE = 20_000, 1000
@@ -59,6 +63,8 @@ def open_sheets(data: bytes, encoding: str | None) -> Sheets:
     if start.startswith("<"):
         if "<XTbML" not in text[:2000]:
             raise RevmortError("this is a web page or XML, not a table. Download the data as CSV or Excel.")
+        return xtbml_sheets(text)
+    if is_soa_csv(text):
         return xtbml_sheets(text)
     if re.match(r'\{\s*"|\[\s*\{', start):
         return {"": lambda: _json(text)}
@@ -121,6 +127,7 @@ def _workbook(data: bytes) -> Sheets:
     from python_calamine import CalamineError, CalamineWorkbook
 
     def load(name: str) -> Sheet:
+        warnings = _of_strays(near, name)
         try:
             sheet = book.get_sheet_by_name(name)
             last_row, last_column = sheet.end or (0, 0)
@@ -133,18 +140,29 @@ def _workbook(data: bytes) -> Sheets:
             cells[i] = [to_cell(value) for value in row]
         formats = formats_in(name)
         if formats is None:
-            return Sheet(cells, np.arange(1, len(cells) + 1), "workbook", warnings=(_UNKNOWN_FORMATS,))
+            return Sheet(cells, np.arange(1, len(cells) + 1), "workbook", warnings=(*warnings, _UNKNOWN_FORMATS))
         for down, across in formats.errors:
             check_size(down + 1, across + 1)
         cells = as_shown(cells, formats)
-        return _unpacked(Sheet(cells, np.arange(1, len(cells) + 1), "workbook"))
+        return _unpacked(Sheet(cells, np.arange(1, len(cells) + 1), "workbook", warnings=warnings))
 
-    formats_in = formats_of(data)
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    except CalamineError as error:
+        near = trimmed(data)
+        formats_in = formats_of(near.data)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(near.data))
+    except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
         raise RevmortError(f"this is not a readable workbook ({error}). Unzip it, or save it as xlsx.") from None
     return {name: (lambda name=name: load(name)) for name in book.sheet_names}  # type: ignore[misc]
+
+
+def _of_strays(workbook: Trimmed, sheet: str) -> tuple[str, ...]:
+    """A warning of the cells that were left out. A sheet that is too large even so is refused before it is read."""
+    part = part_of(workbook.data, sheet) if workbook.extents else ""
+    rows, columns, corner = workbook.extents.get(part, (0, 0, ""))
+    limits.check(rows * columns, limits.TABLE_CELLS, "cells", f"Sheet '{sheet}' reaches cell {corner}. {_FEWER}")
+    if part not in workbook.strays:
+        return ()
+    return (f"In sheet '{sheet}', cell(s) {listing(workbook.strays[part])} lie far from the table, and were left out.",)
 
 
 def _json(text: str) -> pd.DataFrame:

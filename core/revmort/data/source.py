@@ -74,6 +74,7 @@ class Reading:
                     self.remark_on(sheet)
                     self._warn_of_errors_below(sheet, table)
             self.notes += [note for table in tables for note in table.notes if note not in self.notes]
+            self.warnings += [text for table in tables for text in table.warnings if text not in self.warnings]
             return [table.where(self.source.where) for table in tables]
 
     def remark_on(self, sheet: Sheet) -> None:

@@ -67,6 +67,7 @@ class Table:
     delimiter: str | None = None
     decimal: str | None = None
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     #: The numbers of the lines of text that stop before the last heading.
     short_rows: tuple[int, ...] = ()
 

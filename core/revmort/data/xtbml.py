@@ -1,4 +1,4 @@
-"""The Society of Actuaries' XTbML. Each table of a file becomes a sheet; of a select table, the ultimate part."""
+"""The Society of Actuaries' XTbML. Each ultimate table of a file becomes a sheet, with any select rates beside it."""
 
 import functools
 import itertools
@@ -11,6 +11,7 @@ import attrs
 import pandas as pd
 
 from revmort.data import cells as cell
+from revmort.data.soa_csv import as_xtbml, is_soa_csv
 from revmort.support.errors import RevmortError
 
 _DEATHS = re.compile("mortality|life table|group life|cso|cet|^$", re.IGNORECASE)
@@ -28,7 +29,7 @@ class _Part:
 
 
 def xtbml_sheets(text: str) -> dict[str, Callable[[], Any]]:
-    root = _parse(text)
+    root = as_xtbml(text) if is_soa_csv(text) else _parse(text)
     content, name = root.findtext(".//ContentType", ""), root.findtext(".//TableName", "")
     if not _DEATHS.search(content) and not _SCALE.search(content):
         raise RevmortError(f"this XTbML table holds '{content}', not death probabilities. Use a mortality table.")
@@ -38,9 +39,21 @@ def xtbml_sheets(text: str) -> dict[str, Callable[[], Any]]:
     ultimate = _ultimate(parts)
     note = "Only the ultimate rates of this select table are used." if len(ultimate) < len(parts) else ""
     tables = _joined(ultimate)
-    return {
-        label: functools.partial(_frame, root, part, note) for label, part in zip(_labels(tables), tables, strict=True)
-    }
+    select = _select_rates(parts) if len(tables) == 1 else {}
+    labelled = zip(_labels(tables), tables, strict=True)
+    return {label: functools.partial(_frame, root, part, note, select) for label, part in labelled}
+
+
+def _select_rates(parts: list[_Part]) -> dict[tuple[int, int], float]:
+    """q by age at issue and whole years since, where one table alone gives each."""
+    tables = [part.values for part in parts if list(part.values) == ["age", "duration", "value"]]
+    if not tables:
+        return {}
+    rows = pd.concat(tables)
+    years, rates = rows["duration"] - rows["duration"].min(), pd.to_numeric(rows["value"], errors="coerce")
+    if rows.duplicated(["age", "duration"]).any() or not rates.between(0, 1).all():
+        return {}
+    return {(int(age), int(year)): float(q) for age, year, q in zip(rows["age"], years, rates, strict=True)}
 
 
 def _parse(text: str) -> ElementTree.Element:
@@ -137,6 +150,8 @@ def _title(root: ElementTree.Element, part: _Part) -> str:
     """The table's name, with its sex if only a description gives it."""
     name = root.findtext(".//TableName", "")
     for text in (name, part.description, root.findtext("ContentClassification/TableDescription", "")):
+        if cell.sexes_in(text) == {"total"} and re.search("unisex|%", text, re.IGNORECASE):
+            return name if text == name else f"{name}, unisex"
         if len(sexes := cell.sexes_in(text) - {"total"}) == 1:
             return (
                 name if text == name else f"{' '.join(w for w in name.split() if not cell.sexes_in(w))}, {min(sexes)}"
@@ -151,7 +166,7 @@ def _heading(root: ElementTree.Element, values: pd.Series) -> str:
     return "lx" if numbers.iloc[0] >= 1000 or (numbers.iloc[0] > 1 and numbers.is_monotonic_decreasing) else "q"
 
 
-def _frame(root: ElementTree.Element, part: _Part, note: str) -> pd.DataFrame:
+def _frame(root: ElementTree.Element, part: _Part, note: str, select: dict[tuple[int, int], float]) -> pd.DataFrame:
     title = _title(root, part)
     frame = part.values.rename(columns={"value": _heading(root, part.values["value"])})
     if "abridged" in title.lower() and list(frame) == ["age", "q"] and frame["age"].diff().max() > 1:
@@ -159,5 +174,5 @@ def _frame(root: ElementTree.Element, part: _Part, note: str) -> pd.DataFrame:
         # Each q of an abridged table runs to the next age.
         groups = [str(a) if b == a + 1 else f"{a}-{b - 1}" for a, b in itertools.pairwise(ages)]
         frame["age"] = [*groups, f"{ages[-1]}+"]
-    frame.attrs = {"title": title, "format": "XTbML"} | ({"note": note} if note else {})
+    frame.attrs = {"title": title, "format": "XTbML", "select": select} | ({"note": note} if note else {})
     return frame

@@ -61,7 +61,7 @@ class Combination:
         lives = fingerprint([(p.key, p.model.factor, p.model.closure) for p in self.projections.values()])
         # A model's own `exits` is shown the whole borrower, and may read any of it.
         shown = self.borrower if self.termination.own_exits else (self.borrower.lives, self.borrower.years_in_force)
-        lives_key = fingerprint(lives, self.termination, shown)
+        lives_key = fingerprint(lives, [id(p.selection) for p in self.projections.values()], self.termination, shown)
         unstressed = (
             "unstressed",
             self.market_key,
@@ -129,7 +129,17 @@ class Combination:
         hazards: dict[Cohort, Array] = {}
         for sex in dict.fromkeys(sex for _, sex in cohorts):
             hazards |= self._kept_hazards(tuple(cohort for cohort in cohorts if cohort[1] == sex), block)
-        return [Diagonals.of(hazards, age, sex, max_age) for age, sex in lives]
+        return [self._selected(Diagonals.of(hazards, age, sex, max_age), age, sex) for age, sex in lives]
+
+    def _selected(self, hazards: Diagonals, age: float, sex: str, years_on: int = 0) -> Diagonals:
+        selection = self.projections[sex].selection
+        if selection is None:
+            return hazards
+        return selection.applied(hazards, age + years_on, self.borrower.years_in_force + years_on)
+
+    @property
+    def has_select_rates(self) -> bool:
+        return any(projection.selection is not None for projection in self.projections.values())
 
     def _kept_hazards(self, cohorts: tuple[Cohort, ...], block: int) -> dict[Cohort, Array]:
         """A book's loans share their cohorts."""
@@ -180,7 +190,9 @@ class Combination:
             years_in_force=self.borrower.years_in_force + year,
         )
         grid = attrs.evolve(self.grid, steps=self.grid.steps - year * self.grid.steps_per_year)
-        hazards = [Diagonals(self._period_hazards(life, block, year)) for life in lives]
+        hazards = [
+            self._selected(Diagonals(self._period_hazards(one, block, year)), one.age, one.sex, year) for one in lives
+        ]
         return Exits.of(self.termination, hazards, later, grid, self.sampling.size(block)).in_force
 
     def case(self, block: int, delay: int = 0) -> Case:

@@ -1,5 +1,6 @@
 """A mortality model fitted to one sex, with the framework's closure, stress and bootstrap around it."""
 
+import datetime
 from typing import Any
 
 import attrs
@@ -20,6 +21,7 @@ from revmort.model.population import (
     to_q,
     with_others,
 )
+from revmort.model.selection import Selection
 from revmort.model.streams import share_out, stream
 from revmort.support.errors import PluginError, RevmortError, calling, collecting, warn
 from revmort.support.hashing import fingerprint
@@ -78,6 +80,7 @@ class Projection:
     replicates: tuple[MortalityFit, ...]
     warnings: tuple[str, ...]
     key: str
+    selection: Selection | None = None
 
     @classmethod
     def of(cls, model: MortalityModel, population: Population, seed: int) -> "Projection":
@@ -114,7 +117,12 @@ class Projection:
             raise RevmortError(f"start = {start} is before the mortality data, which begin in {years[0]}. Start later.")
         if age >= ages[-1] + 1:
             warn(f"The borrower is older than the table's last age, {ages[-1]}; all rates come from the closure.")
-        if len(years) > 1 and start <= years[-1]:
+        if len(years) > 1 and years[-1] > max(start, datetime.date.today().year):
+            warn(
+                f"The data are projected to {years[-1]}. From {start} each cohort follows them, with no randomness "
+                "until then. To forecast instead, end `years` at the present."
+            )
+        elif len(years) > 1 and start <= years[-1]:
             warn(f"start = {start} lies within the mortality data, so years up to {years[-1]} are not forecasts.")
 
     def hazards(self, ages: Integers, years: Integers, until: int, paths: int, rng: np.random.Generator) -> Array:

@@ -138,7 +138,8 @@ class Workspace:
         if key not in self._checked:
             self._checked[key] = about_window(projection, population)
         self.note_diagnostics(f"mortality.{label}", self._checked[key])
-        return attrs.evolve(projection, model=model)
+        data = model.data or study.data.mortality
+        return attrs.evolve(projection, model=model, selection=data.attrs.get("selection") if data else None)
 
     def market(self, study: Study, label: str) -> tuple[FittedEconomy, str]:
         """The fitted generator, and a key to its paths before stresses."""

@@ -155,6 +155,7 @@ def save(results: "Findings", folder: Path, by: Sequence[str], paths: bool, forc
         "breakdowns": pd.DataFrame(stored.get("breakdowns", [])),
         "loans": results.stacked("loans"),
         "reconciliation": pd.DataFrame(stored.get("reconciliation", [])),
+        "mapping": pd.DataFrame(stored.get("mapping", [])),
         "methods": results.stacked("methods"),
         "skipped_rows": pd.DataFrame(stored.get("skipped_rows", [])),
         "failures": pd.DataFrame(stored["failures"]),

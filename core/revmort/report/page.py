@@ -18,7 +18,7 @@ from revmort.report.assumptions import assumptions
 from revmort.report.fit_tables import backtest_tables, fit_tables
 from revmort.report.measure_tables import measure_tables
 from revmort.report.once import once
-from revmort.report.tape_tables import method_tables, reconciliation_tables
+from revmort.report.tape_tables import mapping_tables, method_tables, reconciliation_tables
 from revmort.report.variation_tables import variation_tables
 from revmort.support import progress
 from revmort.support.errors import listing
@@ -141,7 +141,12 @@ def _sections(results: Findings, fits: Fits, scores: pd.DataFrame, by: Sequence[
             "run-off, reconciliation and breakdowns",
             "Expected amounts, undiscounted.",
             chart(price_plots.run_off, results, when=book),
-            [*reconciliation_tables(results), *method_tables(results), *tables.book_tables(results, by)],
+            [
+                *reconciliation_tables(results),
+                *mapping_tables(results),
+                *method_tables(results),
+                *tables.book_tables(results, by),
+            ],
         ),
         Section(
             "The debt against the house",

@@ -22,6 +22,10 @@ def reconciliation_tables(results: Findings) -> list[Shown]:
     return [Shown("From the tape to the valuation", frame)]
 
 
+def mapping_tables(results: Findings) -> list[Shown]:
+    return [] if results.mapping is None else [Shown("What each column of the tape is used for", results.mapping, 2)]
+
+
 def method_tables(results: Findings) -> list[Shown]:
     """A method that only some combinations of models take is shown with them."""
     table = results.stacked("methods")

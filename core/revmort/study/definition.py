@@ -287,15 +287,20 @@ class Study:
 
     @property
     def start_year(self) -> int:
-        """`start`, or else the year after the mortality data, or else after the economic data, or else this year."""
+        """`start`, or else the year after the mortality data, or else after the economic data, or else this year.
+
+        Mortality data that are projected into the future start this year too.
+        """
         if self.start is not None:
             return self.start
         sources = [self.data.mortality] if self.data.mortality else [m.data for m in self.mortality.values() if m.data]
         years = [data.last_year for data in sources if data.last_year is not None]
+        present = pd.Timestamp.today().year
         if years:
-            return max(years) + 1
+            firsts = [int(one.years[0]) for data in sources if data.dated for one in data.populations.values()]
+            return max(years) + 1 if max(years) <= present else max(present, *firsts)
         ends = [series.index[-1].year + 1 for series in self.data.economy.values()]
-        return min(ends, default=pd.Timestamp.today().year)
+        return min(ends, default=present)
 
     def require(self, *sections: str) -> None:
         """Refuse a study that lacks any of these tables."""

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from revmort.support.errors import listing, warn
+from revmort.support.ownership import digest_of
 
 
 def relative(path: str | Path, start: Path) -> str:
@@ -41,16 +42,32 @@ def anchor(files: Collection[str], folder: Path) -> Path | None:
     return folder
 
 
+def _in(folder: Path, name: str) -> Path:
+    return folder / os.path.expanduser(name)
+
+
+def _digest(path: Path) -> str | None:
+    try:
+        return digest_of(path)
+    except OSError:
+        return None
+
+
 def find_folder(record: Mapping[str, Any], beside: Path) -> Path:
-    """The folder that holds a record's data: where it says, or else at or above the results or the current folder."""
+    """The folder that holds a record's data: where it says; or, if their hashes match, at or above it or here."""
     named = set(texts(record["study"])) & record["data"].keys() - record.get("tape", {}).keys()
     files = sorted(name for name in named if not name.startswith("bundled:"))
     told = Path(record["folder"])
     downward = Path(*(part for part in told.parts if part != ".."))
     starts = [beside, Path.cwd(), *beside.parents, *Path.cwd().parents]
-    for folder in (beside / told, beside, Path.cwd() / told, *(s / end for s in starts for end in (downward, ""))):
-        if os.path.isdir(folder) and all(os.path.isfile(folder / os.path.expanduser(name)) for name in files):
+    folders = [beside / told, beside, Path.cwd() / told, *(start / end for start in starts for end in (downward, ""))]
+    holding = [one for one in folders if os.path.isdir(one) and all(os.path.isfile(_in(one, name)) for name in files)]
+    for folder in holding:
+        if all(_digest(_in(folder, name)) == record["data"][name] for name in files):
             return folder.resolve()
+    # Data that have changed where they belong are refused by name, once they are read.
+    if holding and holding[0] in folders[:2]:
+        return holding[0].resolve()
     warn(
         f"The data of these results ({listing(files)}) are not in {os.path.abspath(beside / told)}. "
         "Put them there or beside the results, or run the command from the study's folder."

@@ -17,6 +17,7 @@ from revmort.support.entries import KINDS
 from revmort.support.errors import OptionError, RevmortError, in_file, suggest
 from revmort.support.hashing import fingerprint
 from revmort.support.options import origin_of
+from revmort.support.ownership import warn_if_mixed
 from revmort.support.registry import registry
 from revmort.support.structure import hints, keys_of
 
@@ -31,6 +32,7 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Path, dict[str, 
         text, _ = decode(read_bytes(file, limits.STUDY_BYTES)[0])
         if text.lstrip().startswith("{"):
             record = parse_results(text)["record"]
+            warn_if_mixed(file)
             return record["study"], places.find_folder(record, file.parent.resolve()), record
         try:
             return tomllib.loads(text), file.parent.resolve(), {}

@@ -15,6 +15,15 @@ T = TypeVar("T")
 
 #: Above this a yearly rate is far more likely a percentage than a decimal.
 HIGHEST_RATE = 0.4
+_USUAL_RATE = 0.15
+
+
+def highest_decimal(field: "attrs.Attribute[Any]") -> float | None:
+    """The most that an option is likely to be, if it is a rate or a share written as a decimal."""
+    limit = field.metadata.get("bounds", {}).get("at_most")
+    if "rate" in field.metadata:
+        return _USUAL_RATE
+    return limit if limit is not None and limit <= 1 else None
 
 
 def _numbers(value: Any) -> Iterator[float]:

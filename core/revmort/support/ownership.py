@@ -8,13 +8,16 @@ from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from revmort.support.errors import RevmortError, listing
+from revmort.support.errors import RevmortError, listing, warn
+from revmort.support.locking import locked
 from revmort.support.storage import move_in, scratch_in
 
 LIST = ".revmort.json"
+#: Stands for the hash of a file that the last save removed.
+_REMOVED = "removed"
 
 
-def _digest(path: Path) -> str:
+def digest_of(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -39,7 +42,7 @@ def is_ours(path: Path) -> bool:
     if path.is_symlink() or not path.is_file() or not os.access(path, os.R_OK):
         return False
     entry = _listed(path.parent).get(path.name)
-    return looks_untouched(path) if entry is None else _digest(path) in entry["sha256"]
+    return looks_untouched(path) if entry is None else digest_of(path) in entry["sha256"]
 
 
 def _is_among(path: Path, inputs: Iterable[Path]) -> bool:
@@ -64,21 +67,43 @@ def check_replaceable(paths: Iterable[Path], inputs: Collection[Path] = (), forc
 @contextlib.contextmanager
 def saving(folder: Path, output: str, inputs: Collection[Path], force: bool) -> Iterator[Path]:
     """A scratch folder whose files replace the earlier `output` in `folder`, all or none."""
-    from revmort.support.unlisted import companions
-
     with scratch_in(folder) as stage:
         yield stage
-        written = {path.name: _digest(path) for path in sorted(stage.iterdir())}
-        check_replaceable([folder / name for name in written], inputs, force)
-        listed = _listed(folder)
-        earlier = {name for name, entry in listed.items() if entry["part_of"] == output}
-        earlier |= companions(folder / output) - listed.keys()
-        left = [folder / name for name in sorted(earlier - written.keys())]
-        stale = [path.name for path in left if is_ours(path) and not _is_among(path, inputs)]
-        entries = {name: entry for name, entry in listed.items() if name not in stale and (folder / name).exists()}
-        for name, digest in written.items():
-            # The list moves in first and knows both versions, so a run killed half-way disowns no file.
-            before = [_digest(folder / name)] if is_ours(folder / name) else []
-            entries[name] = {"part_of": output, "sha256": [digest, *before]}
-        (stage / LIST).write_text(json.dumps({"files": entries}, indent=1) + "\n", encoding="utf-8")
-        move_in(stage, folder, stale)
+        with locked(folder):
+            _replace(stage, folder, output, inputs, force)
+
+
+def _replace(stage: Path, folder: Path, output: str, inputs: Collection[Path], force: bool) -> None:
+    from revmort.support.unlisted import companions
+
+    written = {path.name: digest_of(path) for path in sorted(stage.iterdir())}
+    check_replaceable([folder / name for name in written], inputs, force)
+    listed = _listed(folder)
+    earlier = {name for name, entry in listed.items() if entry["part_of"] == output}
+    earlier |= companions(folder / output) - listed.keys()
+    left = [folder / name for name in sorted(earlier - written.keys())]
+    stale = [path.name for path in left if is_ours(path) and not _is_among(path, inputs)]
+    entries = {name: entry for name, entry in listed.items() if (folder / name).exists()}
+    # The list moves in first and knows both versions, so a run killed half-way disowns no file, and can be told.
+    for name, digest in (written | dict.fromkeys(stale, _REMOVED)).items():
+        before = [digest_of(folder / name)] if is_ours(folder / name) else []
+        entries[name] = {"part_of": output, "sha256": [digest, *before]}
+    (stage / LIST).write_text(json.dumps({"files": entries}, indent=1) + "\n", encoding="utf-8")
+    move_in(stage, folder, stale)
+
+
+def warn_if_mixed(output: Path) -> None:
+    """Say so if a save was killed between its renames, and left files of two runs beside this one."""
+    is_new: dict[str, bool] = {}
+    for name, entry in _listed(output.parent).items():
+        newest, *older = entry["sha256"] or [_REMOVED]
+        if entry["part_of"] == output.name and newest not in older:
+            with contextlib.suppress(OSError):
+                if (digest := digest_of(output.parent / name)) in entry["sha256"]:
+                    is_new[name] = digest == newest
+    if len(set(is_new.values())) > 1:
+        others = [name for name, new in is_new.items() if new != is_new.get(output.name, True)]
+        warn(
+            f"{output.parent}: a save was interrupted there, so its files are mixed. These are of another run than "
+            f"{output.name}: {listing(others)}. Save the results again."
+        )

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from revmort.support.errors import RevmortError, warn
+from revmort.support.locking import locked
 
 _SCRATCH = re.compile(r"\.revmort-(saving-)?[a-z0-9_]{8}")
 _CHECKSUM = "__checksum__"
@@ -20,12 +21,13 @@ _CHECKSUM = "__checksum__"
 
 @contextlib.contextmanager
 def _uninterrupted() -> Iterator[None]:
-    """Hold Ctrl-C and SIGTERM back until the end."""
+    """Hold Ctrl-C, a kill that can be caught and the closing of the terminal back until the end."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
     caught: list[int] = []
-    numbers = [number for number in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(number) is not None]
+    known = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT") if hasattr(signal, name)]
+    numbers = [number for number in known if signal.getsignal(number) is not None]
     before = {number: signal.signal(number, lambda sent, _: caught.append(sent)) for number in numbers}
     try:
         yield
@@ -115,7 +117,8 @@ def staged(folder: str | Path) -> Iterator[Path]:
     """A scratch folder whose files move into `folder` once all are written, over any of the same name."""
     with scratch_in(Path(folder)) as stage:
         yield stage
-        move_in(stage, Path(folder))
+        with locked(Path(folder)):
+            move_in(stage, Path(folder))
 
 
 def _checksum(arrays: dict[str, Any]) -> str:

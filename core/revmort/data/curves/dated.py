@@ -30,7 +30,7 @@ class Grid:
     @classmethod
     def find(cls, sheet: Sheet | pd.DataFrame, name: str) -> "Grid | None":
         sheet = _as_sheet(sheet) if isinstance(sheet, pd.DataFrame) else sheet
-        sheet = _dates_first(sheet)
+        sheet = _dates_first(_with_whole_dates(sheet))
         for down, cells in ((True, sheet.cells), (False, sheet.cells.T)):
             for key in range(min(cells.shape[1], 5 if down else _HEAD)):
                 if (top := _maturity_row(cells, key)) is not None:
@@ -101,6 +101,22 @@ def _as_sheet(frame: pd.DataFrame) -> Sheet:
     table = from_frame(without_nesting(frame))
     cells = np.vstack([np.array(table.names, object), np.column_stack([c.cells.astype(object) for c in table.columns])])
     return Sheet(np.where(pd.isna(cells), "", cells), np.arange(len(cells)), table.format, ",")
+
+
+def _with_whole_dates(sheet: Sheet) -> Sheet:
+    """The sheet with any columns of years, months and days as one of dates, in the place of the years."""
+    for top, row in enumerate(sheet.cells[:_HEAD]):
+        places = {cell.key_of(value): j for j, value in enumerate(row[:8])}
+        parts = [places[name] for name in ("year", "month", "day") if name in places]
+        if {"year", "month"} <= places.keys():
+            cells = sheet.cells.copy()
+            for below in cells[top + 1 :]:
+                if to_stamp(below[parts[0]]):
+                    below[parts[0]] = "-".join(cell.text_of(part).removesuffix(".0") for part in below[parts] if part)
+            cells[top, parts[0]] = "date"
+            widths = None if sheet.widths is None else sheet.widths - len(parts[1:])
+            return attrs.evolve(sheet, cells=np.delete(cells, parts[1:], axis=1), widths=widths)
+    return sheet
 
 
 def _dates_first(sheet: Sheet) -> Sheet:

@@ -11,7 +11,7 @@ from revmort.data import cells as cell
 from revmort.data.curves.bootstrap import bootstrap
 from revmort.data.curves.conventions import Convention, convention_of
 from revmort.data.curves.dated import Grid, rows_of_date
-from revmort.data.curves.maturities import look_like_months, to_maturity
+from revmort.data.curves.maturities import look_like_maturities, look_like_months, to_maturity
 from revmort.data.dates import to_stamp
 from revmort.data.records import RatesSource, as_decimal, complete, units_a_year
 from revmort.data.sheets import Sheet
@@ -22,6 +22,10 @@ from revmort.support.options import option
 from revmort.support.structure import build
 
 MATURITIES = ("maturity", "term", "tenor", "maturityyears", "years", "year", "t")
+NO_MATURITIES = (
+    "no column has a heading or values that show it to hold maturities. If it is a curve, name that column with "
+    'maturity_column = "..."; if each row is a curve, write the dates as 2024-12-31.'
+)
 _TIMES_A_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4}
 
 
@@ -30,6 +34,7 @@ class CurveSource(RatesSource):
     """Keys for a table of rates by maturity."""
 
     column: str | int | None = option(None, "The curve, by heading or position from 1.")
+    maturity_column: str | int | None = option(None, "The maturities, where neither heading nor cells show which.")
     date: Any = option(None, 'The day, in a file with a curve for each: "2024-12-31". Default: the latest.')
     quotes: Literal["spot", "par"] | None = option(
         None, "What the rates are. Par yields are bootstrapped. Default: what the file says, or else spot."
@@ -87,9 +92,24 @@ def _from_grid(reading: Reading, source: CurveSource) -> tuple[Table, Column, Co
     return table, table.columns[0], table.columns[1]
 
 
+def maturities_in(table: Table, named: str | int | None) -> Column | None:
+    """The column that a key, its heading or its cells show to hold them."""
+    if named is not None:
+        return table.column(named)
+    possible = [column for column in table.columns if column.share(to_maturity) > 0.9]
+    headed = (column for column in possible if re.search("matur|tenor|term|ttm", column.name, re.IGNORECASE))
+    shown = (column for column in possible[:1] if look_like_maturities(column.distinct()))
+    return table.known(MATURITIES) or next(shown, None) or next(headed, None)
+
+
 def _from_columns(reading: Reading, source: CurveSource) -> tuple[Table, Column, Column]:
     table = reading.table()
-    terms = table.known(MATURITIES) or next((c for c in table.columns if c.share(to_maturity) > 0.9), table.columns[0])
+    terms = maturities_in(table, source.maturity_column)
+    if terms is None:
+        first = table.columns[0]
+        if first.share(to_maturity) <= 0.9 < max(column.share(to_maturity) for column in table.columns):
+            raise RevmortError(NO_MATURITIES)
+        terms = first
     dates = next((c for c in table.columns if c is not terms and c.share(to_stamp) > 0.9), None)
     if dates is None and source.date is not None:
         raise RevmortError("it has no column of dates to choose from. Leave `date` out.")

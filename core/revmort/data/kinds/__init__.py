@@ -1,9 +1,10 @@
-"""The kinds of file that `inspect` knows. A new kind is a module like these, and a line in `KINDS`."""
+"""The kinds of file that `inspect` knows. A new kind is a module like these, and a line in `kinds_for`."""
 
 from typing import Any, Protocol
 
 from revmort.data.kinds import curve, dated_curves, matrix, mortality, sales, scenarios, series, tape
 from revmort.data.table import Table
+from revmort.data.tape.reader import Purpose
 
 
 class Kind(Protocol):
@@ -16,14 +17,6 @@ class Kind(Protocol):
         """
 
 
-#: In order: the first that recognises a table describes it.
-KINDS: tuple[Kind, ...] = (
-    tape,
-    scenarios,
-    sales,
-    dated_curves,
-    matrix,
-    mortality,
-    series,
-    curve,
-)
+def kinds_for(purpose: Purpose | None) -> list[Kind]:
+    """In order: the first that recognises a table describes it."""
+    return [tape.Tapes(purpose), scenarios, sales, dated_curves, matrix, mortality, series, curve]

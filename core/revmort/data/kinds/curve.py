@@ -6,7 +6,7 @@ import pandas as pd
 
 from revmort.data import cells as cell
 from revmort.data.curves import read_curve
-from revmort.data.curves.maturities import to_maturity
+from revmort.data.curves.reader import NO_MATURITIES, maturities_in
 from revmort.data.kinds.advice import add_caution, toml
 from revmort.data.table import Table
 from revmort.support.errors import RevmortError
@@ -23,8 +23,11 @@ def recognises(table: Table) -> bool:
 
 
 def advise(table: Table, keys: dict[str, Any], facts: dict[str, str]) -> str:
+    terms = maturities_in(table, keys.get("maturity_column"))
+    if terms is None:
+        facts["layout"] = "not recognised"
+        raise RevmortError(f"It has no ages, dates, paths or loans that can be told, and {NO_MATURITIES}")
     facts["layout"] = "spot rates by maturity"
-    terms = next((c for c in table.columns if c.share(to_maturity) > 0.9), None)
     rates = [c.name for c in table.columns if c is not terms and c.share(cell.is_number) > 0.5]
     if len(rates) > 1 and "column" not in keys:
         add_caution(facts, f"It holds {len(rates)} curves, and this is the first. Choose with --column.")

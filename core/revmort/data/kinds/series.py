@@ -42,6 +42,11 @@ def advise(table: Table, keys: dict[str, Any], facts: dict[str, str]) -> str:
     series = read_series(**keys)
     if len(series) < 2:
         raise RevmortError(f"'{series.name}' has one value only, so it is no series. Try another sheet or column.")
+    present = pd.Timestamp.today().year
+    if series.index[0].year < present < series.index[-1].year and "years" not in keys:
+        add_caution(facts, f"It runs on to {series.index[-1].year}, so `years` stops it at the present.")
+        keys["years"] = [series.index[0].year, present]
+        series = read_series(**keys)
     _describe(series, facts)
     if swing := _seasonal_swing(series):
         facts["seasonality"] = f"a swing of {swing:.1%} within the year, which deseasonalise = true removes"

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+import attrs
 import numpy as np
 
 from revmort.data.dates import to_stamp
@@ -14,7 +15,7 @@ from revmort.data.tape.headings import meaning_of, words_of
 from revmort.data.tape.keys import TapeSource, combined
 from revmort.data.tape.reader import Purpose, Tape, open_table
 from revmort.data.tape.terms import is_monthly
-from revmort.data.tape.unused import unused_columns
+from revmort.data.tape.unused import OPTION_NAMES, may_be_mapped, unused_columns
 from revmort.support.errors import RevmortError
 
 #: Guesses at the columns that a tape cannot do without.
@@ -26,13 +27,26 @@ _GUESSES = {
     "balance": "balance|bal|outstanding|debt|owed|owing|upb",
     "house_value": "value|valuation|val|worth",
 }
-_OPTIONS = ("undrawn", "protected_share", "income", "first_advance", "early_repayment_charge")
+#: Words in the headings of loan-level data that may lack all of those.
+_OF_LOANS = "lender|borrower|originator|sponsor|servicer|principal|claim|ltv"
 
 
-def recognises(table: Table) -> bool:
-    guessed = {key for key in _GUESSES for name in table.names if _looks_like(name, key)}
-    known = {meaning[0] for name in table.names if (meaning := meaning_of(name))}
-    return "balance" in guessed | known and len((guessed | known) & {*_GUESSES, "original_house_value"}) >= 3
+@attrs.frozen
+class Tapes:
+    """`purpose` is that of the study that would value the tape, if one is named."""
+
+    purpose: Purpose | None
+
+    def recognises(self, table: Table) -> bool:
+        guessed = {key for key in _GUESSES for name in table.names if _looks_like(name, key)}
+        known = {meaning[0] for name in table.names if (meaning := meaning_of(name))}
+        if "balance" in guessed | known and len((guessed | known) & {*_GUESSES, "original_house_value"}) >= 3:
+            return True
+        words = {word for name in table.names for word in words_of(name) if re.fullmatch(_OF_LOANS, word)}
+        return len(words) >= 2
+
+    def advise(self, table: Table, keys: dict[str, Any], facts: dict[str, str]) -> str:
+        return _lines(keys, facts, self.purpose or Purpose(bearing=OPTION_NAMES))
 
 
 def _looks_like(heading: str, key: str) -> bool:
@@ -41,34 +55,42 @@ def _looks_like(heading: str, key: str) -> bool:
     return not dated and any(re.fullmatch(_GUESSES[key], word) for word in words)
 
 
-def advise(table: Table, keys: dict[str, Any], facts: dict[str, str]) -> str:
+def _lines(keys: dict[str, Any], facts: dict[str, str], purpose: Purpose) -> str:
     """The lines for a study. What only the user can know is left as a comment, and listed in `facts`."""
     facts["layout"] = "a loan tape"
     source = combined(None, keys)
     table = open_table(Reading(source, keys), source)
-    found = mapping.find_columns(table, source, ())
+    found = mapping.find_columns(table, source, purpose.options)
     guesses = _guesses(table, found)
     found |= guesses
-    unused = unused_columns(table, source, found, _OPTIONS)
+    unused = unused_columns(table, source, found, purpose.bearing)
+    idle = [c.name for c in table.columns if c not in found.values() and not mapping.is_ignored(c, source)]
     settings = {key: value for key, value in keys.items() if key not in ("file", "columns")}
     settings = _rate_keys(table, found) | _date_key(table, found) | settings
     columns = {key: _reference(table, column.name, table.columns.index(column)) for key, column in found.items()}
     if guesses:
         add_caution(facts, f"The columns for {', '.join(guesses)} are guesses.")
-    _try_reading(combined(None, settings | {"columns": columns}), keys["file"], facts)
+    _try_reading(combined(None, settings | {"columns": columns}), keys["file"], facts, purpose)
     lines = [f"# revmort portfolio STUDY {toml(keys['file'])}", "[data.tape]  # confirm each line"]
     lines += [f"{key} = {toml(value)}" for key, value in settings.items()]
     if "date" not in settings and found.keys() & {"birth", "completion", "valuation_date"}:
         lines.append("# date = YYYY-MM-DD  # needed: the date of the balances")
     if "house_index" not in settings and ("valuation_date" in found or "house_value" not in found):
         lines.append('# house_index = { file = "hpi.csv" }  # needed if any valuation is over a year old')
-    if unused:
-        lines.append(f"# ignore = {toml(list(unused))}  # or map them below")
+    if idle:
+        lines.append(f"# ignore = {toml(idle)}  # or map them below")
     lines += ["", "[data.tape.columns]"]
     lines += [f"{key} = {toml(name)}" + ("  # a guess" if key in guesses else "") for key, name in columns.items()]
     lines += [f'# {key} = "..."  # needed' for key in mapping.missing_from(found)]
-    lines += [f"# {key} = {toml(name)}  # not used unless mapped" for name, key in unused.items()]
-    return "\n".join(lines)
+    return "\n".join([*lines, *(_suggestion(name, key, purpose) for name, key in unused.items())])
+
+
+def _suggestion(heading: str, key: str, purpose: Purpose) -> str:
+    if key in OPTION_NAMES and key not in purpose.options:
+        return f"# {toml(heading)} may hold an option of a contract: inspect with --study to see which"
+    if key not in OPTION_NAMES and not may_be_mapped(heading):
+        return f"# {toml(heading)} is not used. Its yes may mean the opposite of `{key}`, so check before you map it"
+    return f"# {key} = {toml(heading)}  # not used unless mapped"
 
 
 def _reference(table: Table, name: str, position: int) -> str | int:
@@ -113,9 +135,9 @@ def _date_key(table: Table, found: mapping.Found) -> dict[str, str]:
     return {}
 
 
-def _try_reading(source: TapeSource, file: Any, facts: dict[str, str]) -> None:
+def _try_reading(source: TapeSource, file: Any, facts: dict[str, str], purpose: Purpose) -> None:
     try:
-        tape = Tape(file, {}, Purpose(keys=source))
+        tape = Tape(file, {}, attrs.evolve(purpose, keys=source, bearing=purpose.bearing.intersection(purpose.options)))
         facts["loans"] = f"{len(tape.split(skip_bad=False)[0]):,} in force"
     except RevmortError as error:
         facts["to settle"] = " ".join(str(error).splitlines()[:4])

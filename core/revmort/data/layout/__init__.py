@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from revmort.data.layout.frames import from_frame
-from revmort.data.layout.headings import heading_notes, heading_rows, named_columns, title
+from revmort.data.layout.headings import heading_notes, heading_rows, heading_warnings, named_columns, title
 from revmort.data.layout.page import Page
 from revmort.data.layout.recognisers import find_body
 from revmort.data.sheets import Sheet
@@ -31,6 +31,7 @@ def from_sheet(sheet: Sheet, expect: Collection[str] = ()) -> Table:
         title(page, start, heads, used),
         delimiter=sheet.delimiter,
         notes=notes + heading_notes(page, heads),
+        warnings=heading_warnings(page, heads, used),
         short_rows=_short_rows(page, body, heads),
     )
 

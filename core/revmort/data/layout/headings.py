@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from revmort.data import cells as cell
+from revmort.data.dates import to_stamp
 from revmort.data.layout.page import WIDTH, Page
 from revmort.data.table import Column
 from revmort.support.errors import RevmortError, listing
@@ -43,7 +44,8 @@ def _spaced_heading(page: Page, widths: np.ndarray, heads: list[int], body: np.n
 def _is_heading(row: np.ndarray, used: np.ndarray, last: bool) -> bool:
     filled = row != ""
     count = filled[used].sum()
-    if not last and 2 * count < len(used) and len(cell.words(str(row[used[0]]))) > 2:
+    sexes = {sex for value in row[used[1:]] if len(cell.words(str(value))) < 3 for sex in cell.sexes_in(str(value))}
+    if not last and len(sexes) < 2 and 2 * count < len(used) and len(cell.words(str(row[used[0]]))) > 2:
         return False
     return bool(count > 1 or (count == 1 and (not filled[used[0]] or (last and len(used) == 1))))
 
@@ -62,6 +64,21 @@ def heading_notes(page: Page, heads: list[int]) -> tuple[str, ...]:
     rows = [i for i in heads[1:] if any(map(cell.is_number, page.cells[i, :WIDTH]))]
     skipped = [str(page.cells[i][page.filled[i]][0]) for i in rows]
     return (f"Read as headings, not data: {listing(skipped, 8)}.",) if skipped else ()
+
+
+def heading_warnings(page: Page, heads: list[int], used: np.ndarray) -> tuple[str, ...]:
+    """A first record that has run into the headings leaves figures above nothing."""
+    if not heads or page.widths is None or len(used) < 2:
+        return ()
+    is_wider = page.widths[heads[-1]] > page.widths[heads[-1] + 1 :].max()
+    if not (
+        is_wider and any(cell.is_number(value) or to_stamp(value) for value in page.cells[heads[-1], used[-1] + 1 :])
+    ):
+        return ()
+    return (
+        f"Row {page.numbers[heads[-1]]}, the headings, has more values than any row below. If a record has run into "
+        "it, that record is not read: put a line break before it.",
+    )
 
 
 def named_columns(heads: np.ndarray, body: np.ndarray) -> tuple[Column, ...]:

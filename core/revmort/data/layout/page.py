@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from revmort.data import cells as cell
-from revmort.data.dates import to_stamp
+from revmort.data.dates import Stamp, to_stamp
 from revmort.data.sheets import Sheet
 from revmort.support.errors import RevmortError
 
@@ -18,8 +18,23 @@ HEAD = 200
 WIDTH = 60
 
 
+def _is_bare_key(value: Any) -> bool:
+    """An age or a maturity, such as 1 or 6M, which makes its row a record even if the rest is empty."""
+    return bool(re.fullmatch(r"\d{1,3}([.,]\d+)? ?([YyMm]\w{0,5})?", cell.text_of(value)))
+
+
 def is_figure(value: Any) -> bool:
     return value != "" and (cell.is_number(value) or bool(to_stamp(value)) or bool(cell.to_age(value)))
+
+
+def _are_days(stamps: list[Stamp]) -> bool:
+    """Days, working days or weeks, in order."""
+    for month_first in (False, True):
+        days = [stamp.date(month_first) for stamp in stamps]
+        steps = np.abs(np.diff([day.toordinal() for day in days if day]))
+        if None not in days and steps.min() > 0 and np.mean(steps <= 7) > 0.9:
+            return True
+    return False
 
 
 def is_axis(values: list[Any]) -> bool:
@@ -30,6 +45,8 @@ def is_axis(values: list[Any]) -> bool:
         return False
     if all(stamps):
         steps = np.diff([s.year * 12 + s.month for s in stamps if s])
+        if len(values) > 4 and np.median(steps) == 0:
+            return _are_days([stamp for stamp in stamps if stamp])
     elif all(ages) and len(values) > 3:
         steps = np.diff([a[0] for a in ages if a])
     else:
@@ -91,7 +108,10 @@ class Page:
     def first(self) -> int:
         """The first row with a figure for its key."""
         least = min(2, self.typical)
-        return next((i for i in range(len(self)) if self._is_record(i) and self.counts[i] >= least), 0)
+        first = next((i for i in range(len(self)) if self._is_record(i) and self.counts[i] >= least), 0)
+        while first > 1 and self.counts[first - 1] == 1 and _is_bare_key(self.cells[first - 1, 0]):
+            first -= 1
+        return first
 
     def _is_record(self, row: int) -> bool:
         # A damaged key beside good figures is still a record: it must be refused, not skipped.

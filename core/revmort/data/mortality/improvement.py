@@ -27,6 +27,7 @@ class ImprovementSource(Source):
 
     column: str | int | None = option(None, "The column of rates, where there are several.")
     unit: Literal["decimal", "percent"] = option("decimal", "How the rates are written.")
+    years_are: Literal["calendar"] | None = option(None, "For a scale whose words suggest years of birth.")
 
 
 def read_improvement(file: Any = None, **keys: Any) -> pd.DataFrame:
@@ -39,7 +40,8 @@ def read_improvement(file: Any = None, **keys: Any) -> pd.DataFrame:
     name = Path(reading.name(file)).name
     with in_file(reading.name(file)):
         layout = layout_of(reading.table())
-        refuse_cohorts(layout, name)
+        if source.years_are is None:
+            refuse_cohorts(layout, name)
         records = pd.concat([rows_of(layout, figures, source.unit, name) for figures in _figures(layout, source)])
         refuse_repeats(records, layout)
         scale = records.pivot(index=["sex", "age"], columns="year", values="value")

@@ -21,4 +21,9 @@ class MortalitySource(Source):
     column: str | int | None = option(None, "The column of rates, where its heading does not say.")
     measure: Literal["q", "m"] | None = option(None, "Whether the rates are probabilities (q) or central rates (m).")
     unit: Literal["decimal", "percent", "per-mille"] = option("decimal", "How the rates are written.")
+    sex: Literal["female", "male", "any"] | None = option(
+        None, "Whose rates they are, where the file does not show it."
+    )
+    years_are: Literal["calendar"] | None = option(None, "For a table whose words suggest years of birth.")
+    select: bool = option(False, "Use an SOA table's select rates too, by age at issue and policy year.")
     age_groups: Literal["interpolate"] | None = option(None, "Spread grouped ages over single ones, log-linearly.")

@@ -50,7 +50,7 @@ class TableLayout:
             return [group] * len(self.table.rows)
         position = self.table.columns.index
         left = [ages for ages in self.ages if position(ages) < position(column)]
-        return list(self.table.each((left or self.ages[:1])[-1], _to_age, "is not a whole age. Correct it."))
+        return list(self.table.each((left or self.ages[:1])[-1], first_age, "is not a whole age. Correct it."))
 
     def periods_of(self, column: Column) -> list[Period]:
         """Each row's years. A table with none in it takes those its sheet is named by; 0 stands for none."""
@@ -74,14 +74,14 @@ class TableLayout:
         return TableLayout(table, ages, moved(self.years), moved(self.sexes), others, wide, self.across)
 
 
-def _to_age(value: Any) -> tuple[int, int | None] | None:
+def first_age(value: Any) -> tuple[int, int | None] | None:
     """The first row of a scale may be written "<= 20"."""
     return cell.to_age(re.sub(r"^(≤|<=) ?", "", cell.text_of(value)))
 
 
 def _years_across(plain: TableLayout) -> TableLayout | None:
     wide = [c for c in plain.others if to_period(c.name)]
-    ages = plain.ages or [c for c in plain.others if c not in wide and c.share(_to_age) > 0.9][:1]
+    ages = plain.ages or [c for c in plain.others if c not in wide and c.share(first_age) > 0.9][:1]
     if not wide or not ages:
         return None
     faulty = [c for c in plain.others if c not in (*wide, *ages) and cell.is_number(c.name)]

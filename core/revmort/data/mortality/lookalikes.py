@@ -2,7 +2,9 @@
 
 import re
 
-from revmort.data.mortality.layouts import TableLayout
+import numpy as np
+
+from revmort.data.mortality.layouts import TableLayout, first_age, to_period
 from revmort.data.table import Table
 from revmort.support.errors import RevmortError
 
@@ -19,14 +21,31 @@ def _says(pattern: str, text: str) -> bool:
 
 
 def is_scale(table: Table) -> bool:
-    return _says(_SCALE, table.title) or any(_says("improvement", name) for name in table.names)
+    return _says(_SCALE, table.title) or any(_says("improvement", name) for name in table.names) or _is_level(table)
+
+
+def is_by_age_and_year(table: Table) -> bool:
+    """Ages a year apart down the first column, under any heading, and years across."""
+    ages = [group[0] for value in table.columns[0].cells if (group := first_age(value))]
+    in_turn = len(ages) == len(table.rows) > 25 and (np.diff(ages) == 1).all()
+    return bool(in_turn and ages[-1] >= 75 and sum(to_period(name) is not None for name in table.names) > 1)
+
+
+def _is_level(table: Table) -> bool:
+    """Death rates rise steeply with age. Yearly improvements are small, and do not."""
+    if not is_by_age_and_year(table):
+        return False
+    values = np.abs(table.try_numbers(table.columns[-1])[0])
+    return bool(np.isfinite(values).all() and values.max() < 0.2 and values[-1] <= 1.5 * np.median(values))
 
 
 def refuse_cohorts(layout: TableLayout, file: str) -> None:
     """Years of birth must not pass for calendar years."""
     table = layout.table
     if layout.years is None and layout.across != "years":
-        by_birth = any(c.called(_BIRTH_YEARS) and len(c.distinct()) > 1 for c in table.columns)
+        by_birth = any(
+            c.called(_BIRTH_YEARS) and c.share(to_period) > 0.9 and len(c.distinct()) > 1 for c in table.columns
+        )
     elif layout.years is not None and layout.years.called(_BIRTH_YEARS):
         by_birth = True
     else:
@@ -36,7 +55,8 @@ def refuse_cohorts(layout: TableLayout, file: str) -> None:
     if by_birth:
         raise RevmortError(
             "it is a cohort table, by year of birth, and the models need calendar years. "
-            "Use the period table (from the HMD, Mx_1x1 or Deaths_1x1 with Exposures_1x1)."
+            "Use the period table (from the HMD, Mx_1x1 or Deaths_1x1 with Exposures_1x1). "
+            'If its years are calendar years after all, set years_are = "calendar".'
         )
 
 

@@ -6,15 +6,23 @@ from typing import Any
 
 import pandas as pd
 
+from revmort.data.cells import sexes_in
 from revmort.data.mortality.keys import MortalitySource
 from revmort.data.mortality.open_ages import SINGLE_FROM, mark_open_groups
 from revmort.data.mortality.populations import population_of
 from revmort.data.mortality.records import records_of
 from revmort.data.mortality.sexes import sex_in
 from revmort.data.source import Reading
-from revmort.model.population import MortalityData
+from revmort.data.table import Table
+from revmort.model.population import MortalityData, Population, to_hazard
+from revmort.model.selection import Selection
 from revmort.support.errors import RevmortError, in_file, listing
 from revmort.support.structure import build
+
+UNPLACED = (
+    "The file names both sexes, and it cannot be told whose these rates are, so they serve either. "
+    'Set sex = "female", "male" or "any".'
+)
 
 
 def read_mortality(file: Any = None, **keys: Any) -> MortalityData:
@@ -41,8 +49,35 @@ def read_mortality(file: Any = None, **keys: Any) -> MortalityData:
         if file is None:
             _line_up(records)
         populations = {sex: population_of(sex, part, source, reading) for sex, part in records.groupby("sex")}
-        only = _sex_named([Path(reading.name(one)).name for one in files.values()]) if "any" in populations else None
-    return reading.stamp(MortalityData(populations, dated, only=only))
+        unplaced = "any" in populations and source.sex is None
+        only = _sex_named([Path(reading.name(one)).name for one in files.values()]) if unplaced else None
+        if unplaced and not only and _names_both_sexes(tables[0]):
+            reading.warnings.append(UNPLACED)
+        settings = {"selection": _selection(reading, file, tables[0], populations)} if source.select else {}
+    return reading.stamp(MortalityData(populations, dated, only=only), **settings)
+
+
+def _names_both_sexes(table: Table) -> bool:
+    texts = [table.title, table.sheet, *(label for column in table.columns for label in column.labels)]
+    return {"female", "male"} <= {sex for text in texts for sex in sexes_in(text)}
+
+
+def _selection(reading: Reading, file: Any, table: Table, populations: dict[str, Population]) -> Selection:
+    """A select rate stays in proportion to the ultimate one, whatever a model does to that."""
+    rates = getattr(reading.sheets(file)[table.sheet](), "attrs", {}).get("select") if file is not None else None
+    if not rates:
+        raise RevmortError(
+            "select = true needs a select-and-ultimate table of one sex, in the SOA's XTbML or CSV. Remove the key."
+        )
+    [population] = populations.values()
+    ultimate = dict(zip(population.ages, population.rates[:, -1], strict=True))
+    multiples: dict[int, list[float]] = {}
+    for (age, year), q in sorted(rates.items()):
+        own = multiples.setdefault(age, [])
+        own += [1.0] * (year - len(own))
+        own.append(float(to_hazard(q) / ultimate[age + year]) if ultimate.get(age + year) else 1.0)
+    reading.notes[:] = [note for note in reading.notes if "ultimate rates" not in note]
+    return Selection({age: tuple(own) for age, own in multiples.items()})
 
 
 def _sex_named(files: list[str]) -> str | None:

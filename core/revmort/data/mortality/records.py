@@ -16,17 +16,27 @@ from revmort.support.errors import RevmortError, listing
 def records_of(table: Table, source: MortalitySource, role: str, file: str) -> pd.DataFrame:
     table, indicated = by_indicator(table)
     layout = layout_of(table)
-    refuse_cohorts(layout, file)
+    if source.years_are is None:
+        refuse_cohorts(layout, file)
     if role:
         refuse_population(table, role, file)
     found = figures_of(layout, source, role, indicated)
     records = pd.concat([rows_of(layout, figures, source.unit, "" if role else file) for figures in found])
+    if source.sex is not None:
+        records = _of_one_sex(records, source.sex)
     # Where "70-71" is followed by "71-72", a group stops short of its second age.
     spanning = (records["last"] > records["age"]).to_numpy()
     if spanning.any() and records["last"][spanning].isin(records["age"]).mean() >= 0.5:
         records["last"] -= spanning
     refuse_repeats(records, layout)
     return _from_survivors(records) if found[0].measure == "l" else records
+
+
+def _of_one_sex(records: pd.DataFrame, sex: str) -> pd.DataFrame:
+    held = sorted(set(records["sex"]))
+    if len(held) > 1:
+        raise RevmortError(f"`sex` is for a table of one sex, and this has {listing(held)}. Remove the key.")
+    return records.assign(sex=sex)
 
 
 def rows_of(whole: TableLayout, figures: Figures, unit: str, file: str) -> pd.DataFrame:
@@ -64,6 +74,8 @@ def refuse_repeats(records: pd.DataFrame, layout: TableLayout) -> None:
     same = records[twice & (records["age"] == first["age"]) & (records["year"] == first["year"])]
     labels = [c.name for c in layout.others if c.share(cell.is_number) < 0.5 and len(c.distinct()) > 1]
     fix = f'Pick one table with where = {{ "{labels[0]}" = "..." }}.' if labels else "Remove the duplicates."
+    if same["place"].nunique() == 1:
+        fix = "Nothing tells its columns of rates apart. Choose one by position with `column`, and give its `sex`."
     when = f" in {first['year']}" if first["year"] else ""
     raise RevmortError(
         f"age {first['age']}{when} appears more than once (rows {listing(same['place'].unique(), 4)}). {fix}"

@@ -11,9 +11,10 @@ from revmort.data.amounts import OpenAmount, as_sums, warning_of_first
 from revmort.data.regular import plain_numbers
 from revmort.data.table import Column, Table
 from revmort.data.tape.days import Days, read_days
-from revmort.data.tape.keys import TapeSource
+from revmort.data.tape.keys import DIVISORS, TapeSource
 from revmort.data.tape.mapping import Found, heading_of
-from revmort.support.errors import RevmortError
+from revmort.data.tape.statuses import says_gone
+from revmort.support.errors import RevmortError, suggest
 
 
 class _Range(NamedTuple):
@@ -37,6 +38,7 @@ _RANGES = {
 }
 _EVENTS = ("death", "death2", "care", "care2", "closed")
 _DATES = ("birth", "birth2", "completion", "valuation_date", "original_valuation_date", *_EVENTS)
+_NOT_NUMBERS = (*_DATES, "id", "sex", "sex2", "region", "product", "status", "alive", "alive2")
 _AMOUNTS = ("house_value", "original_house_value", "balance")
 
 
@@ -49,9 +51,33 @@ class Fields:
         self.open = np.ones(self.size, bool)
         self.problems: dict[int, list[str]] = defaultdict(list)
         self.warnings: list[str] = []
+        #: The meanings whose columns have been read.
+        self.consulted: set[str] = set()
+        self._units = self._own_units()
         self._numbers: dict[Column, tuple[np.ndarray, np.ndarray]] = {}
+        self._plain: set[Column] = set()
         self.date = None if source.date is None else np.datetime64(source.date, "D")
         self._days = read_days({key: found[key] for key in _DATES if self._is_read(key)}, source.dates)
+
+    def _own_units(self) -> dict[str, str]:
+        """By meaning. A column may be named by its heading too."""
+        keys = {cell.key_of(name): key for key, column in self.found.items() for name in (column.name, key)}
+        units = {}
+        for name, unit in self.source.unit.items() if isinstance(self.source.unit, dict) else ():
+            key = keys.get(cell.key_of(name))
+            if key is None or key in _NOT_NUMBERS:
+                numbers = [key for key in self.found if key not in _NOT_NUMBERS]
+                raise RevmortError(f"unit: no column of numbers is read as '{name}'. {suggest(name, numbers)}")
+            units[key] = str(unit)
+        return units
+
+    def unit_of(self, key: str) -> str | None:
+        """The unit that was given for this column alone."""
+        return self._units.get(key)
+
+    @property
+    def unit_of_rates(self) -> str | None:
+        return self.source.unit if isinstance(self.source.unit, str) else None
 
     def _is_read(self, key: str) -> bool:
         """With no valuation date, dates that only repeat an age or a duration are left alone."""
@@ -76,7 +102,13 @@ class Fields:
         return column.cells if pd.api.types.infer_dtype(column.cells) == "string" else self.table.texts(column)
 
     def texts(self, key: str) -> np.ndarray:
-        return self.column_texts(self.found[key]) if key in self.found else np.full(self.size, "", object)
+        if key not in self.found:
+            return np.full(self.size, "", object)
+        return self.column_texts(self.column(key))
+
+    def column(self, key: str) -> Column:
+        self.consulted.add(key)
+        return self.found[key]
 
     def column_numbers(self, column: Column) -> tuple[np.ndarray, np.ndarray]:
         """The values, and which cells are not numbers."""
@@ -85,6 +117,7 @@ class Fields:
             if plain is None:
                 self._numbers[column] = self._interpreted(column)
             else:
+                self._plain.add(column)
                 self._numbers[column] = plain, np.zeros(self.size, bool)
         return self._numbers[column]
 
@@ -109,10 +142,12 @@ class Fields:
         """NaN where empty. Only the `wanted` rows are checked."""
         if key not in self.found:
             return np.full(self.size, np.nan)
-        column = self.found[key]
+        column = self.column(key)
         values, bad = self.column_numbers(column)
         low, high, below, above = _RANGES[key]
-        if key in ("rate", "margin"):
+        if (unit := self.unit_of(key)) and not self.table.has_percent(column):
+            values = values / DIVISORS[unit]
+        elif key in ("rate", "margin"):
             values = self._as_decimals(column, values, high)
         self.flag(bad & wanted, f"{key} '{{}}' is not a number", column.cells)
         self.flag((values < low) & wanted, f"{key} {{}} {below}", column.cells)
@@ -129,7 +164,7 @@ class Fields:
         self.flag(empty, f"{key} is missing")
 
     def _as_decimals(self, column: Column, values: np.ndarray, high: float) -> np.ndarray:
-        unit = self.source.unit
+        unit = self.unit_of_rates
         if self.table.has_percent(column):
             return values
         if unit == "percent" or (unit is None and "%" in heading_of(column)):
@@ -145,7 +180,7 @@ class Fields:
     def sexes(self, key: str, wanted: np.ndarray) -> np.ndarray:
         if key not in self.found:
             return np.full(self.size, "", object)
-        column = self.found[key]
+        column = self.column(key)
         sexes = self.table.each(column, lambda c: "" if cell.is_missing(c) else cell.to_sex(c) or "?", "")
         self.flag((sexes == "?") & wanted, f"{key} '{{}}' is not female or male", column.cells)
         return sexes
@@ -156,8 +191,31 @@ class Fields:
             return Days(np.full(self.size, "NaT", "datetime64[D]"), never, never)
         days = self._days[key]
         bad = days.bad if key in _EVENTS else days.bad | days.yes
-        self.flag(bad & wanted, f"{key} '{{}}' is not a date", self.found[key].cells)
+        self.flag(bad & wanted, f"{key} '{{}}' is not a date", self.column(key).cells)
         return days
+
+    def dates_read(self) -> dict[str, Days]:
+        return {key: days for key, days in self._days.items() if key in self.consulted}
+
+    def not_alive(self, key: str) -> np.ndarray:
+        """From a column that says whether a life is alive."""
+        if key not in self.found:
+            return np.zeros(self.size, bool)
+        column = self.column(key)
+        said = self.table.each(column, lambda value: {True: "gone", False: "", None: "?"}[says_gone(value)], "")
+        self.flag(said == "?", f"{key} '{{}}' is not yes or no", column.cells)
+        return said == "gone"
+
+    def flag_errors(self) -> None:
+        """In a tape, #N/A is a look-up that failed, and not an empty cell."""
+        good = ~np.isin(self.table.rows, list(self.problems))
+        for key in sorted(self.consulted):
+            column = self.found[key]
+            if column.cells.dtype == object and column not in self._plain:
+                errors = [value for value in column.coded[1] if str(value)[:1] in "#E" and cell.is_failure(value)]
+                if errors:
+                    bad = pd.Index(column.cells).isin(errors)
+                    self.flag(bad & good, f"{key} '{{}}' is a spreadsheet error; mend its formula", column.cells)
 
     def happened(self, days: Days) -> np.ndarray:
         """Whether an event had come by the valuation date."""

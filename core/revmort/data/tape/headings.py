@@ -15,6 +15,7 @@ _VALUED = "(house|property|prop|home)?(valuation|value|val|appraisal)"
 _ORIGINAL = "(original|orig|initial|origination|completion)"
 _LOAN = "(loan|policy|account|plan|mortgage|case|contract)"
 _CARE = "((move|moved|entry|entered)(in)?(to)?)?(in)?(longtermcare|care|ltc)(entry|admission)?"
+ALIVE = "(is|still)?(alive|living)"
 _RATE = "(loan|mortgage|fixed|annual|effective|nominal|monthly|interest|int|rollup|note|equivalent)*"
 
 
@@ -26,8 +27,9 @@ def _dated(what: str) -> str:
 _OF_A_LIFE = {
     "age": ["(attained|exact)?age(last)?(birthday)?(years?|yrs)?"],
     "sex": ["(sex|gender)(mf)?"],
-    "birth": [f"dob|born|{_dated('birth')}"],
+    "birth": [f"dob|born|birth|{_dated('birth')}"],
     "death": [f"dod|{_dated('death|died|deceased')}", "(deceased|dead|died|death)(flag|indicator|yn)?"],
+    "alive": [f"{ALIVE}(flag|indicator|yn)?"],
     "care": [_dated(_CARE), f"{_CARE}(flag|indicator|yn)?"],
 }
 _OF_A_LOAN = {
@@ -45,10 +47,20 @@ _OF_A_LOAN = {
     "region": ["region", "propertyregion"],
     "product": ["product", "contract"],
     "years_in_force": ["(yearsinforce|duration|seasoning)(years?|yrs)?"],
-    "completion": [_dated(f"{_LOAN}?(completion|completed|origination|inception|start|commencement|issue)")],
-    "closed": [_dated(f"{_LOAN}?(redemption|redeemed|closure|closed|repaid|termination)")],
+    "completion": [
+        _dated(f"{_LOAN}?(completion|completed|origination|inception|start|commencement|issue)"),
+        "completion",
+    ],
+    "closed": [_dated(f"{_LOAN}?(redemption|redeemed|closure|closed|repaid|termination)"), "closed"],
     "status": [f"{_LOAN}?status(code|description)?"],
 }
+#: Headings that most lenders use in this sense, and some in another. Their cells must bear it out.
+LIKELY = {
+    "completion": _dated(f"{_LOAN}?(funding|funded|(first|initial)?(advance|disbursement)|closing)"),
+    "years_in_force": f"{_LOAN}age(in)?(years?|yrs)?",
+}
+#: The usual headings of some contracts' options.
+OPTIONS = {"max_claim": "max(imum)?claim(amount|amt)?|mca"}
 MEANINGS = (*_OF_A_LOAN, *_OF_A_LIFE, *(f"{key}2" for key in _OF_A_LIFE))
 #: The columns of a tape that has been read.
 STANDARD = (
@@ -86,7 +98,7 @@ def names_a_life(heading: str) -> bool:
 @functools.lru_cache(maxsize=4096)
 def meaning_of(heading: str) -> tuple[str, int] | None:
     """The meaning, and its rank among the headings that have it."""
-    words = [word for word in words_of(heading) if not re.fullmatch(_FILLER, word)]
+    words = _telling_words(heading)
     for key, patterns in _OF_A_LOAN.items():
         if (rank := _rank("".join(words), patterns)) is not None:
             return key, rank
@@ -100,6 +112,14 @@ def meaning_of(heading: str) -> tuple[str, int] | None:
         if (rank := _rank("".join(own), patterns)) is not None:
             return key + suffix, rank
     return None
+
+
+def _telling_words(heading: str) -> list[str]:
+    return [word for word in words_of(heading) if not re.fullmatch(_FILLER, word)]
+
+
+def reads_as(heading: str, pattern: str) -> bool:
+    return bool(re.fullmatch(pattern, "".join(_telling_words(heading))))
 
 
 def _rank(text: str, patterns: list[str]) -> int | None:

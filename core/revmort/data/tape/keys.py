@@ -13,6 +13,11 @@ from revmort.support.errors import OptionError, RevmortError, under_key
 from revmort.support.options import data_option, option
 from revmort.support.structure import build, keys_of, structure
 
+Unit = Literal["decimal", "percent", "basis-points", "hundredths", "thousands", "months", "years"]
+#: What a figure in each unit is divided by.
+DIVISORS = {"decimal": 1, "percent": 100, "basis-points": 10_000, "hundredths": 100, "thousands": 0.001}
+DIVISORS |= {"months": 12, "years": 1}
+
 
 def _iso_date(value: Any) -> str | None:
     if value is None:
@@ -45,7 +50,9 @@ class TapeSource(Source):
     ignore: tuple[str, ...] = option((), "Headings that play no part in the valuation.")
     statuses: dict[str, Literal["in-force", "closed", "ended"]] = option({}, "What the lender's own statuses mean.")
     house_index: Any = data_option(_read_index, None, "House prices, by region or not, that bring values up to `date`.")
-    unit: Literal["percent", "decimal"] | None = option(None, "How `rate` and `margin` are written.")
+    unit: Literal["percent", "decimal"] | dict[str, Unit] | None = option(
+        None, 'How rates are written; or a unit for single columns: `{ balance = "hundredths", rate = "percent" }`.'
+    )
     rate_basis: Literal["study", "annual", "nominal-monthly", "per-month"] | None = option(
         None, "How `rate` compounds. Default: annual under a heading that says AER, or else as in the study."
     )

@@ -5,7 +5,7 @@ import numpy as np
 
 from revmort.data.tape.days import years_between
 from revmort.data.tape.fields import Fields
-from revmort.data.tape.headings import names_a_life
+from revmort.data.tape.headings import names_a_life, words_of
 from revmort.data.tape.mapping import heading_of
 
 #: Nobody younger can have taken out a loan.
@@ -33,7 +33,7 @@ def read_lives(fields: Fields, completion: np.ndarray) -> tuple[Life, Life]:
     fields.flag(second.present & lacking, "a second life needs both age2 and sex2")
     key = "age" if "age" in fields.found else "birth"
     fields.require(key, first.age, first.present | ~(first.named | second.named))
-    for event in ("death", "care"):
+    for event in ("death", "alive", "care"):
         column = fields.found.get(event)
         if column is None or event in fields.source.columns or f"{event}2" in fields.found:
             continue
@@ -44,7 +44,7 @@ def read_lives(fields: Fields, completion: np.ndarray) -> tuple[Life, Life]:
 
 
 def _life(fields: Fields, suffix: str, completion: np.ndarray) -> Life:
-    gone = np.zeros(fields.size, bool)
+    gone = fields.not_alive(f"alive{suffix}")
     for key in (f"death{suffix}", f"care{suffix}"):
         days = fields.days(key)
         fields.flag(days.dates < completion, f"{key} {{}} is before the loan began", days.dates)
@@ -77,8 +77,18 @@ def survivors(first: Life, second: Life) -> dict[str, np.ndarray]:
     }
 
 
+def _says_years(fields: Fields, heading: str) -> bool:
+    return bool(fields.unit_of("years_in_force") or {"year", "years", "yrs"}.intersection(words_of(heading)))
+
+
 def years_in_force(fields: Fields, completion: np.ndarray, oldest: np.ndarray) -> np.ndarray:
     years = fields.numbers("years_in_force")
+    column = fields.found.get("years_in_force")
+    if column and "age" in words_of(column.name) and not _says_years(fields, column.name):
+        fields.warnings.append(
+            f"The column '{column.name}' is taken as years in force. Under [data.tape] set "
+            'unit = { years_in_force = "years" } to confirm that, or "months".'
+        )
     if "completion" in fields.found and (fields.date is not None or "years_in_force" not in fields.found):
         exact = years_between(completion, fields.valuation_date("completion"))
         fields.flag(exact < 0, "completion {} is after the valuation date", completion)

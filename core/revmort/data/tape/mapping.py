@@ -6,8 +6,9 @@ from collections.abc import Collection
 import numpy as np
 
 from revmort.data import cells as cell
+from revmort.data.dates import to_stamp
 from revmort.data.table import Column, Table
-from revmort.data.tape.headings import MEANINGS, STANDARD, meaning_of
+from revmort.data.tape.headings import LIKELY, MEANINGS, OPTIONS, STANDARD, meaning_of, reads_as, words_of
 from revmort.data.tape.keys import TapeSource
 from revmort.support.errors import RevmortError, listing, suggest
 
@@ -17,6 +18,7 @@ Found = dict[str, Column]
 _ONLY_IF_MAPPED = ("ltv", "reference")
 #: A figure, and the date that can stand in for it.
 _DATE_FOR = {"age": "birth", "age2": "birth2", "years_in_force": "completion"}
+_OLDEST_LOAN = 40
 _NEEDED = (("id",), ("age", "birth"), ("sex",), ("house_value", "original_house_value"), ("balance",))
 
 
@@ -31,6 +33,7 @@ def is_ignored(column: Column, source: TapeSource) -> bool:
 def find_columns(table: Table, source: TapeSource, options: Collection[str]) -> Found:
     """The columns that are mapped, and then those whose headings leave no doubt."""
     mapped = {key: _mapped(table, key, heading, options) for key, heading in source.columns.items()}
+    mapped = {_as_headed(key, column): column for key, column in mapped.items()}
     for column in mapped.values():
         keys = [key for key, other in mapped.items() if other is column]
         if is_ignored(column, source) or (len(keys) > 1 and set(keys) & {"age2", "birth2", "death2", "balance"}):
@@ -48,7 +51,41 @@ def find_columns(table: Table, source: TapeSource, options: Collection[str]) -> 
         exact = name == column.name or "_" in name
         if exact and name in options and name not in _ONLY_IF_MAPPED and column not in found.values():
             found.setdefault(name, column)
-    return found | mapped
+    left = [column for column in free if column not in found.values()]
+    return _likely(left, found | mapped, source, options) | found | mapped
+
+
+def _as_headed(key: str, column: Column) -> str:
+    """A yes under "Partner Alive" is no death, whatever the column is mapped to."""
+    words = set(words_of(heading_of(column)))
+    is_alive = words & {"alive", "living"} and words.isdisjoint({"not", "no", "dead", "deceased", "status"})
+    return key.replace("death", "alive") if is_alive and not column.share(to_stamp) else key
+
+
+def _likely(columns: list[Column], found: Found, source: TapeSource, options: Collection[str]) -> Found:
+    """Where one column alone has such a heading, and nothing else gives the same."""
+    patterns = {name: pattern for name, pattern in OPTIONS.items() if name in options}
+    if found.keys().isdisjoint(LIKELY):
+        patterns |= LIKELY
+    likely = {}
+    for key, pattern in patterns.items():
+        headed = [column for column in columns if reads_as(heading_of(column), pattern)]
+        if len(headed) == 1 and _bears_out(key, headed[0], source):
+            likely[key] = headed[0]
+    if "completion" in likely:
+        likely.pop("years_in_force", None)
+    return likely
+
+
+def _bears_out(key: str, column: Column, source: TapeSource) -> bool:
+    """Every loan has begun, and few have closed. A loan's age may be in months."""
+    if key == "completion":
+        is_full = not any(map(cell.is_missing, column.coded[1]))
+        return source.date is not None and is_full and column.share(lambda c: to_stamp(c) or cell.is_number(c)) == 1
+    if key == "years_in_force":
+        ages = [cell.to_number(cell.text_of(value), ".") for value in column.distinct()]
+        return bool(ages) and all(age is not None and 0 <= age <= _OLDEST_LOAN for age in ages)
+    return column.share(cell.is_number) == 1
 
 
 def _is_filled(column: Column) -> bool:
@@ -117,7 +154,7 @@ def check_complete(table: Table, source: TapeSource, found: Found) -> None:
         if numeric and key not in found and _DATE_FOR.get(key) not in found:
             raise RevmortError(
                 f"the column '{column.name}' may not be today's {key} in plain units (years, or whole amounts). "
-                f"Convert it and head it '{key}'; or map it or ignore it under [data.tape]."
+                f"Convert it and head it '{key}'; or under [data.tape] map it and give its `unit`, or ignore it."
             )
     if missing := missing_from(found):
         raise RevmortError(

@@ -11,11 +11,11 @@ from revmort.data.cells import key_of
 from revmort.data.regular import shared_cells
 from revmort.data.source import Reading
 from revmort.data.table import Table
-from revmort.data.tape import houses, lives, mapping, standing, terms
+from revmort.data.tape import accounting, houses, lives, mapping, plausibility, standing, terms
 from revmort.data.tape.fields import Fields
 from revmort.data.tape.headings import MEANINGS, STANDARD, USUAL
-from revmort.data.tape.keys import TapeSource, combined
-from revmort.data.tape.unused import passed_over, unused_columns
+from revmort.data.tape.keys import DIVISORS, TapeSource, combined
+from revmort.data.tape.unused import may_be_mapped, unused_columns
 from revmort.support.errors import RevmortError, in_file, listing, warn
 
 CLOSED, ENDED, BAD = "closed", "no borrower left in the house", "bad rows"
@@ -29,6 +29,10 @@ class Purpose:
     #: The types of its contracts' options, by name; and the names of those that would change a value.
     options: Mapping[str, Any] = attrs.field(factory=dict)
     bearing: frozenset[str] = frozenset()
+    #: For the options that are rates or shares, the most that each is likely to be as a decimal.
+    highest: Mapping[str, float] = attrs.field(factory=dict)
+    #: The columns that results will be broken down by.
+    by: tuple[str, ...] = ()
     compounding: str | None = None
     year: int | None = None
     #: Whether this is a table of loans that was read before, so that nothing is left to interpret.
@@ -67,6 +71,10 @@ class Tape:
             self.options = [key for key in self._fields.found if key not in MEANINGS]
             self.problems = self._fields.problems
             self.loans = self._read(self._fields)
+        #: Each column of the file, and its use.
+        self.uses = accounting.uses_of(self._fields, self.purpose.by)
+        if not self.purpose.read_before:
+            self.reading.warnings += accounting.warning_of_unused(self.uses, self._fields)
         self.reading.warnings += self._fields.warnings
         # The file's cells take far more memory than its loans, and are no longer needed.
         self._rows, self._open = table.rows, self._fields.open
@@ -79,11 +87,15 @@ class Tape:
         mapping.check_complete(table, self.source, found)
         if unused := unused_columns(table, self.source, found, self.purpose.bearing):
             name, key = next(iter(unused.items()))
+            mapped = f'map each, as in columns = {{ {key} = "{name}" }}'
+            if not may_be_mapped(name):
+                mapped = (
+                    f"map each once a yes in it means `{key}`" if key != "status" else "map each and give `statuses`"
+                )
             raise RevmortError(
                 f"the column(s) {listing(map(repr, unused))} may bear on the price, and would not be used. Under "
-                f'[data.tape] map each, as in columns = {{ {key} = "{name}" }}, or write ignore = ["{name}"].'
+                f'[data.tape] {mapped}, or write ignore = ["{name}"].'
             )
-        self.reading.warnings += passed_over(table, self.source, found)
         return found
 
     def flag(self, bad: Any, problem: str, values: Any = None) -> None:
@@ -102,6 +114,7 @@ class Tape:
     def _read(self, fields: Fields) -> pd.DataFrame:
         self._left_out: dict[str, np.ndarray] = {}
         self._balances, _ = fields.column_numbers(fields.found["balance"])
+        self._balances = self._balances / DIVISORS[fields.unit_of("balance") or "decimal"]
         self._totals = standing.total_rows(fields, self._balances)
         fields.open &= ~self._totals
         state = standing.states(fields)
@@ -122,7 +135,11 @@ class Tape:
         if not fields.open.any():
             raise RevmortError("none of its loans is in force. Check its statuses, and the valuation date.")
         loans = {key: loans[key] for key in STANDARD}
-        loans |= {name: terms.option_values(fields, name, self.purpose.options[name]) for name in self.options}
+        for name in self.options:
+            loans[name] = terms.option_values(fields, name, self.purpose.options[name], self.purpose.highest.get(name))
+        fields.flag_errors()
+        if not self.purpose.read_before:
+            fields.warnings += plausibility.questions(fields, loans)
         columns = {name: _for_pandas(values) for name, values in self._with_other_columns(loans).items()}
         frame = pd.DataFrame(columns, index=pd.Index(fields.table.rows, name="row"))
         return frame if fields.open.all() else frame[fields.open]

@@ -28,7 +28,7 @@ def states(fields: Fields) -> np.ndarray:
     over = fields.happened(closed)
     if "status" not in fields.found:
         return np.where(over, "closed", "in-force")
-    column = fields.found["status"]
+    column = fields.column("status")
     own = {cell.key_of(word): state for word, state in fields.source.statuses.items()}
     stated = fields.table.each(column, lambda c: own.get(cell.key_of(c)) or state_of(c) or "", "")
     advice = 'say what it means under [data.tape]: statuses = { "{}" = "in-force" }, or "closed" or "ended"'

@@ -27,6 +27,14 @@ def says_no(value: object) -> bool:
     return bool(_NO.fullmatch(cell.key_of(value)))
 
 
+def says_gone(value: object) -> bool | None:
+    """Under a heading such as "Alive". None if it cannot be told."""
+    key = cell.key_of(value)
+    if key in ("n", "no", "false", "0", "deceased", "dead", "died"):
+        return True
+    return False if cell.is_missing(value) or key in ("y", "yes", "true", "1", "alive", "living") else None
+
+
 def says_yes(value: object) -> bool:
     """A cross is a tick here, though it marks a missing figure elsewhere."""
     return value in ("x", "X") or bool(_YES.fullmatch(cell.key_of(value)))

@@ -12,6 +12,7 @@ import pandas as pd
 from revmort.data import cells as cell
 from revmort.data.tape.fields import Fields
 from revmort.data.tape.headings import words_of
+from revmort.data.tape.keys import DIVISORS
 from revmort.data.tape.mapping import heading_of
 from revmort.support.errors import RevmortError
 
@@ -55,10 +56,29 @@ def _compounded(fields: Fields, rate: np.ndarray, compounding: str | None) -> np
         return np.log1p(rate) if compounding == "continuous" else rate
 
 
-def option_values(fields: Fields, name: str, hint: Any) -> np.ndarray:
-    """Floats, NaN where empty; or, if the option takes more than numbers, objects with None where empty."""
+def _divisor(fields: Fields, name: str, highest: float | None) -> float:
+    """`highest` is what a rate or a share can be as a decimal; None for an option that is neither."""
     column = fields.found[name]
-    scale = 100 if "%" in heading_of(column) and not fields.table.has_percent(column) else 1
+    if fields.table.has_percent(column):
+        return 1
+    if unit := fields.unit_of(name):
+        return DIVISORS[unit]
+    if "%" in heading_of(column):
+        return 100
+    if fields.unit_of_rates != "percent" or highest is None or not column.share(cell.is_number):
+        return 1
+    largest = np.nanmax(np.abs(fields.column_numbers(column)[0]), initial=0)
+    if 0 < largest <= highest:
+        fields.warnings.append(
+            f"The column '{column.name}' is read as decimals, though rates are in percent. To settle it, give each "
+            f'column its unit: unit = {{ rate = "percent", {name} = "decimal" }}.'
+        )
+    return 100 if largest > highest else 1
+
+
+def option_values(fields: Fields, name: str, hint: Any, highest: float | None) -> np.ndarray:
+    """Floats, NaN where empty; or, if the option takes more than numbers, objects with None where empty."""
+    column, scale = fields.column(name), _divisor(fields, name, highest)
     kinds = set(typing.get_args(hint) or [hint]) - {type(None)}
     numeric = kinds <= {float, int} and typing.get_origin(hint) not in (dict, tuple)
     if numeric or all(map(cell.is_number, column.distinct())):
@@ -77,7 +97,7 @@ def option_values(fields: Fields, name: str, hint: Any) -> np.ndarray:
     return parsed[codes]
 
 
-def _parse(text: str, hint: Any, scale: int) -> Any:
+def _parse(text: str, hint: Any, scale: float) -> Any:
     if hint is bool:
         truth = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
         return truth.get(text.casefold(), _UNREADABLE)

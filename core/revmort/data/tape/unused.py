@@ -7,7 +7,7 @@ import numpy as np
 
 from revmort.data import cells as cell
 from revmort.data.table import Column, Table
-from revmort.data.tape.headings import is_of_second_life, meaning_of, words_of
+from revmort.data.tape.headings import is_of_second_life, words_of
 from revmort.data.tape.keys import TapeSource
 from revmort.data.tape.mapping import Found, heading_of, is_ignored
 from revmort.data.tape.statuses import says_no, says_yes, state_of
@@ -21,6 +21,7 @@ _OPTIONS = {
     r"(initial|original|first) (advance|loan|principal)": ("first_advance",),
     r"erc|(early )?(repayment|redemption) charges?|prepayment penalty|charge schedule": ("early_repayment_charge",),
 }
+OPTION_NAMES = frozenset(name for names in _OPTIONS.values() for name in names)
 _EVENTS = {
     r"deaths?|died|dead|deceased|dod|alive|surviv\w+": "death",
     r"care|ltc|nursing|vacated": "care",
@@ -42,20 +43,9 @@ def unused_columns(table: Table, source: TapeSource, found: Found, options: Coll
     return suspects
 
 
-def passed_over(table: Table, source: TapeSource, found: Found) -> list[str]:
-    """Warnings of unused columns that are more likely harmless than not."""
-    warnings = []
-    for column in table.columns:
-        if column in found.values() or is_ignored(column, source):
-            continue
-        key = (meaning_of(column.name) or [""])[0]
-        if key == "completion" and source.date is None and "years_in_force" not in found:
-            warnings.append(
-                f"The column '{column.name}' is not used, so every loan counts as new. Give the tape's date."
-            )
-        elif key in ("age", "balance", "house_value") or re.search("balance|accrued", column.name, re.IGNORECASE):
-            warnings.append(f"The column '{column.name}' is not used in the valuation. Map it, or ignore it by name.")
-    return warnings
+def may_be_mapped(heading: str) -> bool:
+    """Under a heading such as "Not in care" or "Surviving spouse", a yes may mean the opposite of the event."""
+    return not re.search(r"\b(not?|non|alive|living|surviv\w+|active|in ?force|open)\b", " ".join(words_of(heading)))
 
 
 class _Suspect:

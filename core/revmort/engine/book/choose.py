@@ -50,6 +50,8 @@ class Chooser:
         check_delay(contract, self.combination)
         if group.product in self.plain:
             return self.sizer.plain(group, self.plain[group.product])
+        if self.combination.has_select_rates:
+            return self.sizer.plain(group, "select rates depend on each loan's age at issue")
         not_sorted = self._why_not_sorted(contract, group)
         if self.may_approximate(group.product) and not self.no_anchors:
             hard_to_sort = not_sorted or self._too_varied(group.product)

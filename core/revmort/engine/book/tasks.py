@@ -4,6 +4,7 @@ import contextlib
 import functools
 import math
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -21,6 +22,7 @@ from revmort.engine.book.totals import Job, Task, Totals
 from revmort.engine.figures import sum_of
 from revmort.interfaces.contract import Contract
 from revmort.model.grid import Array
+from revmort.support import interrupts
 from revmort.support.errors import RevmortError, collecting
 
 #: The most blocks in a task; and the tasks that are wanted, because each is a batch for the loans' standard errors.
@@ -94,14 +96,15 @@ def _threads(workers: int) -> Iterator[Runner]:
     def run(work: Callable[[Any], Any], tasks: list[Any]) -> Iterator[Any]:
         pending: deque[Future[Any]] = deque()
         for task in tasks:
-            pending.append(pool.submit(work, task))
+            pending.append(pool.submit(interrupts.until, over, work, task))
             if len(pending) > workers:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
 
-    pool = ThreadPoolExecutor(workers)
+    pool, over = ThreadPoolExecutor(workers), threading.Event()
     try:
         yield run
     finally:
-        pool.shutdown(cancel_futures=True)
+        over.set()
+        pool.shutdown(wait=False, cancel_futures=True)

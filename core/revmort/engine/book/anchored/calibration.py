@@ -1,6 +1,7 @@
 """Measuring the anchored route against exact values, and refining it until it is close enough."""
 
 import functools
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -16,6 +17,7 @@ from revmort.engine.book.tasks import do_task
 from revmort.engine.book.totals import Job, Task, Totals
 from revmort.engine.combination import Combination
 from revmort.interfaces.contract import Contract
+from revmort.support import interrupts
 
 #: Anchors and nodes, from the quickest.
 LEVELS = ((8, 96), (16, 128), (32, 160))
@@ -54,10 +56,14 @@ def _trial_block(combination: Combination) -> range:
 
 def _both(first: Callable[[], Any], second: Callable[[], Any]) -> tuple[Any, Any]:
     """Two results, worked out side by side."""
-    with ThreadPoolExecutor(1) as pool:
-        pending = pool.submit(first)
+    pool, over = ThreadPoolExecutor(1), threading.Event()
+    try:
+        pending = pool.submit(interrupts.until, over, first)
         other = second()
         return pending.result(), other
+    finally:
+        over.set()
+        pool.shutdown(wait=False)
 
 
 def _try(

@@ -23,6 +23,7 @@ from revmort.model.grid import Array
 from revmort.steps.arrays import Inputs
 from revmort.steps.loans import column
 from revmort.steps.records import Input
+from revmort.support import interrupts
 from revmort.support.errors import calling
 from revmort.support.loops import Loop, arrays_of
 from revmort.support.simd import zeros
@@ -121,6 +122,7 @@ class _Batch:
         regional = [key for key in keys if isinstance(key, Input) and key.kind in REGIONAL]
         draws_houses = any(isinstance(key, Input) and key.kind == "own_index" for key in keys)
         for row in piece.rows:
+            interrupts.check()
             if self._regions[row] != region:
                 region = self._regions[row]
                 loop = loop.with_arrays({key: self._economy(key, region) for key in regional})

@@ -10,6 +10,7 @@ from revmort.engine.book.totals import Job, Task, Totals
 from revmort.engine.combination import Combination
 from revmort.engine.store import Store
 from revmort.interfaces.contract import Contract
+from revmort.support import interrupts
 
 
 def add_one_by_one(job: Job, task: Task, groups: list[Group], totals: Totals) -> None:
@@ -41,6 +42,7 @@ def add_loan(combination: Combination, contract: Contract, position: int, task: 
     combination.focus(delay)
     first = 0
     for block in task.blocks:
+        interrupts.check()
         rows = slice(first, first + combination.sampling.size(block))
         first = rows.stop
         if task.weights is None:

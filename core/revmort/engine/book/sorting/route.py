@@ -22,6 +22,7 @@ from revmort.interfaces.contract import BookCashflows, Separable
 from revmort.model.case import black_put
 from revmort.model.grid import Array
 from revmort.model.roles import Roles
+from revmort.support import interrupts
 from revmort.support.compiling import load_meanwhile
 from revmort.support.errors import calling
 
@@ -242,6 +243,7 @@ def add_sorted(job: Job, task: Task, groups: list[Group], totals: Totals) -> Non
     ]
     ordered = list(cohorts)[task.cohorts]
     for first in range(0, len(ordered), kernels.COHORTS):
+        interrupts.check()
         alive, spans = [], defaultdict(list)
         for place, cohort in enumerate(ordered[first : first + kernels.COHORTS]):
             g, rows = cohorts[cohort][0]
