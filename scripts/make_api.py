@@ -113,7 +113,9 @@ def methods(cls: type, bases: list[type]) -> Iterator[list[str]]:
     for name in sorted(names - set(declared)):
         member = getattr(cls, name)
         if isinstance(member, PROPERTIES) or inspect.ismemberdescriptor(member):
-            yield [f"`{name}`", inspect.getdoc(member) or ""]
+            # A property that stands in for a tag would inherit the docstring of `bool`.
+            inherited = inspect.getdoc(member) or ""
+            yield [f"`{name}`", "" if inherited == inspect.getdoc(bool) else inherited]
         elif inspect.isroutine(member):
             yield [f"`{name}{signature(member)}`", inspect.getdoc(member) or ""]
 

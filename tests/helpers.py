@@ -53,7 +53,7 @@ def dies_after(years, age=70):
     return revmort.read_mortality(pd.DataFrame({"age": AGES, "q": np.where(age + years - 1 <= AGES, 1.0, 0.0)}))
 
 
-def study(contract=LUMP, economy=MARKET, mortality=TABLE, **changes):
+def study(contract=LUMP, economy=MARKET, mortality=TABLE, exits=None, **changes):
     """A woman of 70 with a house of 100,000, in yearly steps and continuous rates. In a change, __ is a dot."""
     plain = revmort.Study(
         start=2020,
@@ -65,6 +65,7 @@ def study(contract=LUMP, economy=MARKET, mortality=TABLE, **changes):
         mortality={"table": {"model": "life-table"}},
         economy={"market": economy},
         contract={"loan": contract},
+        termination={"exits": exits} if exits else {},
     )
     return plain.set({key.replace("__", "."): value for key, value in changes.items()}) if changes else plain
 

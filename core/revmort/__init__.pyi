@@ -13,6 +13,8 @@ from .analysis.members import fit_mortality as fit_mortality
 from .analysis.results import load_results as load_results
 from .api.changes import Change as Change
 from .api.changes import change as change
+from .api.experiences import Experience as Experience
+from .api.experiences import experience as experience
 from .api.inspecting import inspect as inspect
 from .api.quotes import Quote as Quote
 from .api.quotes import quote as quote
@@ -71,6 +73,7 @@ from .model.figure import Figure as Figure
 from .model.grid import Array as Array
 from .model.grid import Grid as Grid
 from .model.grid import accumulate as accumulate
+from .model.health import Health as Health
 from .model.history import History as History
 from .model.history import is_rate as is_rate
 from .model.loan_state import LoanState as LoanState

@@ -80,6 +80,7 @@ def test_calendar_years_turn_on_the_anniversary():
     assert run("exact_age").sweeps["nneg"].tolist() == approx([31_051, 29_514, 29_511], abs=0.6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("age", [70.5, 70.999])
 @pytest.mark.parametrize("contract", [{}, {"contract__c__annual_fee": 0.01}], ids=["sorted", "compiled"])
 def test_and_on_a_tape(age, contract):

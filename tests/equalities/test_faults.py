@@ -111,6 +111,7 @@ def verdict(equality, changes):
     return equality_row(EQUALITIES[equality], cell)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fault", "equality", "changes"), FAULTS)
 def test_a_fault_that_is_put_back_is_caught(fault, equality, changes, monkeypatch):
     mended = verdict(equality, changes)

@@ -25,6 +25,7 @@ def failures(cell, equalities=EQUALITIES):
     return [f"{row.check}: {row.problem} In {cell.study}" for row in rows if not row.passed]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("equality", EQUALITIES, ids=lambda equality: equality.__name__)
 @a_few(3)
 @given(data=st.data())

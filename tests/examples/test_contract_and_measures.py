@@ -26,6 +26,7 @@ def study(**changes):
     return attrs.evolve(sample_study(LumpSum(rate=0.06)), termination={"exits": EXITS}, **changes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "file"), [("by-cause", "by_cause"), ("wang-price", "measures"), ("tranches", "measures")]
 )

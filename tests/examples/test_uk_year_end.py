@@ -1,5 +1,7 @@
 """The UK year-end runs as its guide says, and its figures hang together."""
 
+import tomllib
+
 import pandas as pd
 import pytest
 from pytest import approx
@@ -47,3 +49,11 @@ def test_the_change_closes_on_the_year_end(year_end):
     nneg = found.table.set_index("step")["nneg"]
     assert nneg["loans that left"] < 0 < nneg["new loans"]
     assert nneg["closing"] == approx(year_end.baseline["nneg"])
+
+
+def test_the_lines_from_its_history_value_the_book(year_end):
+    found = revmort.experience(FOLDER / "study.toml", FOLDER / "history.csv", end="2025-12-31", by="sex", fit=True)
+    changes = QUICK | tomllib.loads(found.lines) | {"stress": {}, "measure": {}}
+    priced = revmort.portfolio(FOLDER / "study.toml", tape("tape.csv"), changes=changes)
+    assert priced.baseline.labels["termination"] == "experience"
+    assert priced.baseline["nneg"] > year_end.baseline["nneg"]

@@ -57,6 +57,7 @@ def agree(released, current, tolerance):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("group", "name"), [(group, name) for group in GROUPS for name in GROUPS[group]])
 def test_a_study_keeps_its_figures(group, name, folder):
     entry, released = GROUPS[group][name], FIGURES[group][name]
@@ -78,6 +79,7 @@ def test_the_public_surface_is_still_there(part):
     assert not breaks, "\n".join(breaks)
 
 
+@pytest.mark.slow
 def test_commands_still_print_and_save_their_keys(folder):
     breaks = breaks_of("outputs", surface.outputs(folder))
     assert not breaks, "\n".join(breaks)

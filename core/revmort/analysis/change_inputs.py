@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import pandas as pd
 
+from revmort.data.tape.headings import is_of_a_life
 from revmort.study.definition import Study
 from revmort.support.entries import GRID_KINDS
 from revmort.support.errors import listing
@@ -171,7 +172,7 @@ def _tape_moves(old: Position, new: Position) -> Iterator[tuple[str, Move]]:
     differs = (before != after) & ~(before.isna() & after.isna())
     other_people = differs["sex"] | differs["sex2"]
     for column in differs:
-        as_lives = other_people & (column in _LIFE_COLUMNS)
+        as_lives = other_people & (column in _LIFE_COLUMNS or is_of_a_life(column))
         for name, rows in ((LIVES, as_lives), (_COLUMN_INPUTS.get(column, f"tape.{column}"), ~as_lives)):
             if (changed := differs[column] & rows).any():
                 yield name, ColumnMove(column, continuing[changed.to_numpy(bool)])

@@ -10,6 +10,7 @@ from revmort.analysis.change_inputs import Position
 from revmort.analysis.portfolio import tape_for, value_book
 from revmort.analysis.results import Findings
 from revmort.analysis.running import value_study
+from revmort.data.tape.headings import RATINGS
 from revmort.engine.book.tasks import runner
 from revmort.engine.figures import carry_errors, sum_of
 from revmort.engine.valuation import Valuation
@@ -165,5 +166,5 @@ def _columns(first: pd.DataFrame, second: pd.DataFrame) -> Sequence[str]:
 
 def _with_columns(loans: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
     """A column that only the other tape has is empty in this one."""
-    missing = [column for column in other if column not in loans]
-    return loans.assign(**{column: float("nan") if other[column].dtype.kind in "if" else "" for column in missing})
+    empty = {name: float("nan") if other[name].dtype.kind in "if" else "" for name in other if name not in loans}
+    return loans.assign(**{name: RATINGS.get(name.removesuffix("2"), nothing) for name, nothing in empty.items()})

@@ -12,7 +12,7 @@ from revmort.analysis.results import Findings, Variation, sweep_name
 from revmort.data.tape.headings import MEANINGS
 from revmort.data.tape.reader import Purpose, Tape
 from revmort.data.tape.terms import as_text
-from revmort.engine.book.groups import borrower_of
+from revmort.engine.book.groups import borrower_of, rated_ages
 from revmort.engine.book.tasks import Runner
 from revmort.engine.book.valuation import Book
 from revmort.engine.figures import Reporting
@@ -174,7 +174,9 @@ class BookGrid:
 def with_continuous_rates(loans: pd.DataFrame, compounding: str) -> pd.DataFrame:
     if compounding == "continuous":
         return loans
-    return loans.assign(rate=np.log1p(loans["rate"]), margin=np.log1p(loans["margin"]))
+    return loans.assign(
+        **{key: np.log1p(loans[key]) for key in ("rate", "margin", "rate_at_completion") if key in loans}
+    )
 
 
 def _for_one_loan(key: str) -> bool:
@@ -238,6 +240,9 @@ def check_rows(tape: Tape, study: Study, workspace: Workspace) -> None:
     for age, sex in (("age", "sex"), ("age2", "sex2")):
         ages = loans[age].to_numpy()
         tape.flag((ages >= study.max_age) & (ages <= 129), f"{age} {{}} is not below max_age, {study.max_age}", ages)
+        rated = rated_ages(loans, age).to_numpy()
+        tape.flag((rated >= study.max_age) & (ages < study.max_age), f"{age} {{}}, as rated, is past max_age", rated)
+        ages = rated
         for value in sorted(set(loans[sex].unique()) - {"", "?"}):
             firsts = []
             for label, model in study.mortality.items():
@@ -287,5 +292,7 @@ def _extremes(loans: pd.DataFrame) -> list[Borrower]:
     """
     firsts, seconds = loans["age"].groupby(loans["sex"]), loans["age2"].dropna().groupby(loans["sex2"])
     ends = [row for ages in (firsts, seconds) for end in (ages.idxmin(), ages.idxmax()) for row in end]
+    ends += [ages.idxmin() for key in ("age", "age2") if len(ages := rated_ages(loans, key).dropna())]
+    ends += list(loans.get("rate_at_completion", loans["age"][:0]).dropna().index[:1])
     rows = dict.fromkeys([*ends, *loans.drop_duplicates("region").index])
     return sorted((borrower_of(loans.loc[row]) for row in rows), key=lambda borrower: borrower.youngest)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import click
 
-from revmort.cli import authoring, changes, console, exploring, modelling, options, pricing, welcome
+from revmort.cli import authoring, changes, console, experiences, exploring, modelling, options, pricing, welcome
 from revmort.cli.commands import INTERRUPTED, Commands
 from revmort.support.errors import RevmortError
 
@@ -28,6 +28,7 @@ _COMMANDS = [
     modelling.reproduce,
     pricing.portfolio,
     changes.change,
+    experiences.experience,
     modelling.export,
     authoring.example_tape,
     authoring.plugins,

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from revmort.engine.legs import Legs
+from revmort.model.case import Case
 from revmort.model.grid import Array, Grid
 from revmort.model.roles import Role, Roles
 from revmort.model.scenarios import Scenarios
@@ -83,10 +84,14 @@ class Accumulator:
         #: Undiscounted amounts of each leg.
         self.by_step = Sums((grid.steps,))
         self.by_date = Sums((paths, len(self.calendar.times)))
+        #: The running loans in each state of health, at the start of each step. They are kept with dates.
+        self.by_state = Sums((paths, grid.steps))
         #: The `loans` in force and their `balance`, at the start of each step.
         self.stocks = Sums((grid.steps,))
         #: The chance of ending in each step, by cause.
         self.exits = Sums((grid.steps,))
+        #: The chance of running in each state of health, at the start of each step.
+        self.health = Sums((grid.steps,))
         #: The premium charged; and for a book, that times each balance.
         self.premium = 0.0
         self.premium_on_balances = 0.0
@@ -127,6 +132,8 @@ class Accumulator:
 
     def _add_dates(self, legs: Legs, rows: slice) -> None:
         steps = legs.case.grid.steps
+        for state, running in _by_state(legs.case).items():
+            self.by_state[state][rows, :steps] += running
         for name in kept_by_date(legs.roles):
             cash = self.by_date[name][rows]
             if name in legs.flows.in_force:
@@ -149,16 +156,27 @@ class Accumulator:
         for cause, chance in case.exits.items():
             self.exits[cause][steps] += chance.mean(axis=0) * case.paths
 
+    def add_health(self, case: Case) -> None:
+        """One loan's chance of running in each state, on one block."""
+        for state, running in _by_state(case).items():
+            self.health[state][: case.grid.steps] += running.mean(axis=0) * case.paths
+
     def add_paths(self, part: "Accumulator", rows: slice) -> None:
         """The same loans' sums on further paths."""
         self.note_roles(part.roles)
         self.premium, self.premium_on_balances = part.premium, part.premium_on_balances
-        for own, theirs in ((self.by_path, part.by_path), (self.extras, part.extras), (self.by_date, part.by_date)):
-            for name, values in theirs.items():
-                own[name][rows] = values
+        for table in ("by_path", "extras", "by_date", "by_state"):
+            for name, values in getattr(part, table).items():
+                getattr(self, table)[name][rows] = values
         self.by_loan.add(part.by_loan)
         self.by_step.add(part.by_step)
         self.stocks.add(part.stocks)
+
+
+def _by_state(case: Case) -> dict[str, Array]:
+    if not case.has_health:
+        return {}
+    return {state: case.in_force * case.health.in_state(state) for state in case.health.states}
 
 
 def loan_columns(roles: Roles) -> dict[str, list[str]]:

@@ -1,7 +1,7 @@
 """One combination of models: its scenarios, exits and cases, block by block."""
 
 import functools
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import attrs
 import numpy as np
@@ -16,17 +16,21 @@ from revmort.engine.single_house import legs_to_draw, warn_of_drawn_house
 from revmort.engine.store import Store
 from revmort.engine.volatility import Stretch
 from revmort.interfaces.contract import Contract
-from revmort.interfaces.termination import TerminationModel, household
+from revmort.interfaces.termination import TerminationModel, chains_of, cumulative_lapses, household, seeing_loan
 from revmort.model.borrower import Borrower, Life
 from revmort.model.case import Case
 from revmort.model.diagonals import Cohort, Diagonals, cohorts_of
 from revmort.model.estimates import Losses, Sample
 from revmort.model.grid import Array, Grid
+from revmort.model.health import Chain, Health, drawn_histories
 from revmort.model.outcome import Reshape
 from revmort.model.scenarios import Scenarios, read_only
-from revmort.model.survival import Survival
+from revmort.model.selection import own_hazards
+from revmort.model.survival import Survival, with_lapses
 from revmort.study.stress import Shocks
+from revmort.support.errors import warn
 from revmort.support.hashing import fingerprint
+from revmort.support.options import with_terms
 
 
 @attrs.frozen(kw_only=True, eq=False, slots=False)
@@ -60,7 +64,8 @@ class Combination:
     def keys(self) -> dict[str, Hashable]:
         lives = fingerprint([(p.key, p.model.factor, p.model.closure) for p in self.projections.values()])
         # A model's own `exits` is shown the whole borrower, and may read any of it.
-        shown = self.borrower if self.termination.own_exits else (self.borrower.lives, self.borrower.years_in_force)
+        sees_all = self.termination.own_exits or self.termination.reads_person
+        shown = self.borrower if sees_all else (self.borrower.lives, self.borrower.years_in_force)
         lives_key = fingerprint(lives, [id(p.selection) for p in self.projections.values()], self.termination, shown)
         unstressed = (
             "unstressed",
@@ -117,6 +122,8 @@ class Combination:
             own = [cohort for cohort in cohorts if cohort[1] == sex]
             spans = [np.arange(age, self.grid.max_age) for age, _ in own]
             years = np.concatenate([self.grid.start + span - span[0] for span in spans])
+            # A life that is rated younger has no use for years beyond its own last.
+            years = np.minimum(years, self.grid.start + self.horizon.years + 1)
             cells = self.sampling.hazards(self.projections[sex], np.concatenate(spans), years, self.horizon, block)
             ends = np.cumsum([len(span) for span in spans])
             hazards |= dict(zip(own, np.split(cells, ends[:-1], axis=1), strict=True))
@@ -124,22 +131,22 @@ class Combination:
 
     def _hazards(self, block: int) -> list[Diagonals]:
         """Those of each of the borrower's lives."""
-        lives, max_age = [(life.age, life.sex) for life in self.borrower.lives], self.grid.max_age
+        lives, max_age = [(life.rated_age, life.sex) for life in self.borrower.lives], self.grid.max_age
         cohorts = cohorts_of(lives, max_age)
         hazards: dict[Cohort, Array] = {}
         for sex in dict.fromkeys(sex for _, sex in cohorts):
             hazards |= self._kept_hazards(tuple(cohort for cohort in cohorts if cohort[1] == sex), block)
-        return [self._selected(Diagonals.of(hazards, age, sex, max_age), age, sex) for age, sex in lives]
+        return [self.own_hazards(hazards, person) for person in self.borrower.persons]
 
-    def _selected(self, hazards: Diagonals, age: float, sex: str, years_on: int = 0) -> Diagonals:
-        selection = self.projections[sex].selection
-        if selection is None:
-            return hazards
-        return selection.applied(hazards, age + years_on, self.borrower.years_in_force + years_on)
+    def own_hazards(self, cohorts: Mapping[Cohort, Array], person: Borrower) -> Diagonals:
+        around = Diagonals.of(cohorts, person.rated_age, person.sex, self.grid.max_age)
+        return own_hazards(around, person, self.projections[person.sex].selection)
 
     @property
-    def has_select_rates(self) -> bool:
-        return any(projection.selection is not None for projection in self.projections.values())
+    def is_personal(self) -> bool:
+        """Whether lives of one age and sex may differ under these models, even with no ratings."""
+        select = any(projection.selection is not None for projection in self.projections.values())
+        return select or self.termination.reads_person or self.termination.has_states
 
     def _kept_hazards(self, cohorts: tuple[Cohort, ...], block: int) -> dict[Cohort, Array]:
         """A book's loans share their cohorts."""
@@ -149,9 +156,11 @@ class Combination:
 
     def _period_hazards(self, life: Life, block: int, year: int) -> Array:
         """Down the period table of a later year, from the age reached by then."""
-        ages = np.arange(min(int(life.age) + year, self.grid.max_age - 1), self.grid.max_age)
+        ages = np.arange(min(int(life.rated_age) + year, self.grid.max_age - 1), self.grid.max_age)
         years = np.full(len(ages), self.grid.start + year)
-        return self.sampling.hazards(self.projections[life.sex], ages, years, self.horizon, block)
+        years = np.minimum(years, self.grid.start + self.horizon.years + 1)
+        hazards = self.sampling.hazards(self.projections[life.sex], ages, years, self.horizon, block)
+        return Diagonals(hazards).times(life.mortality_multiple).before
 
     def exits(self, block: int) -> Exits:
         def make() -> Exits:
@@ -180,19 +189,21 @@ class Combination:
         return {cause: read_only(np.zeros((1, self.grid.steps))) for cause in causes if cause not in known}
 
     def _period_in_force(self, block: int, year: int) -> Array:
-        lives = [life for life in self.borrower.lives if life.age + year < self.grid.max_age]
-        first, *others = (Life(age=life.age + year, sex=life.sex) for life in lives)
-        later = attrs.evolve(
-            self.borrower,
-            age=first.age,
-            sex=first.sex,
-            partner=others[0] if others else None,
-            years_in_force=self.borrower.years_in_force + year,
-        )
+        persons = [one for one in self.borrower.persons if max(one.age, one.rated_age) + year < self.grid.max_age]
         grid = attrs.evolve(self.grid, steps=self.grid.steps - year * self.grid.steps_per_year)
-        hazards = [
-            self._selected(Diagonals(self._period_hazards(one, block, year)), one.age, one.sex, year) for one in lives
-        ]
+        if not persons:
+            return np.eye(1, grid.steps)
+        first, partner = persons[0], persons[0].partner if len(persons) == 2 else None
+        later = with_terms(
+            first,
+            age=first.age + year,
+            partner=partner and with_terms(partner, age=partner.age + year),
+            years_in_force=first.years_in_force + year,
+        )
+        hazards = []
+        for now, then in zip(persons, later.persons, strict=True):
+            period, selection = Diagonals(self._period_hazards(now, block, year)), self.projections[now.sex].selection
+            hazards.append(selection.applied(period, then.rated_age, then.years_in_force) if selection else period)
         return Exits.of(self.termination, hazards, later, grid, self.sampling.size(block)).in_force
 
     def case(self, block: int, delay: int = 0) -> Case:
@@ -220,6 +231,7 @@ class Combination:
                 period_hazards=functools.partial(self._period_hazards, self.borrower.lives[0], block),
                 period_in_force=functools.partial(self._period_in_force, block),
                 noise=noise,
+                health=functools.partial(self._health, block) if self.termination.has_states else None,
             )
 
         return self.store.get((self.keys["case"], delay), block, make, lambda _: 4 * self._array_bytes(block))
@@ -227,9 +239,43 @@ class Combination:
     def case_under(self, contract: Contract | None, block: int, delay: int) -> Case:
         """The loan with its final exits, once borrowers have seen the contract, if there is one yet."""
         case = self.case(block, delay)
-        if contract is None or not self.termination.reads_paths:
+        if contract is None:
             return case
-        return lapsing_case(self.termination, contract, case, self._home(block))
+        home = None
+        if contract.draws_lives and self.termination.has_states:
+            case, home = self._with_lives_drawn(case, block)
+        if not self.termination.reads_paths:
+            return case
+        return lapsing_case(self.termination, contract, case, home or self._home(block))
+
+    def _chains(self, block: int) -> list[Chain]:
+        return chains_of(self.termination, self._hazards(block), self.borrower, self.grid)
+
+    def _health(self, block: int) -> Health:
+        chains = self._chains(block)
+        return Health(chains[0].states, [chain.followed()[1] for chain in chains], self._home(block).remaining[:, :-1])
+
+    def _with_lives_drawn(self, case: Case, block: int) -> tuple[Case, Survival]:
+        """The case along one history of health for each path, and the exits from the house along it."""
+
+        def draw() -> tuple[Survival, Health]:
+            own = attrs.evolve(self.sampling, seed=self.sampling.seed + (self.house_number << 64))
+            uniforms = own.draw("health", block, lambda n, rng: rng.random((self.grid.steps, n)).T)
+            return drawn_histories(self._chains(block), uniforms)
+
+        key = ("drawn", self.keys["exits"], self.house_number)
+        home, health = self.store.get(key, block, draw, lambda _: 8 * self._array_bytes(block))
+        model = seeing_loan(self.termination, self.borrower)
+        by_cause = with_lapses(home, cumulative_lapses(model, self.borrower.years_in_force, self.grid))
+        exits = Exits.checked(model, by_cause, self.grid, case.paths)
+        drawn = attrs.evolve(
+            case,
+            exit_probability=exits.probability,
+            in_force=exits.in_force,
+            exits={**case.exits, **exits.by_cause},
+            health=lambda: health,
+        )
+        return drawn, home
 
     def legs(self, contract: Contract, block: int, delay: int) -> Legs:
         """A contract's legs on one block, weighted by the final exits."""
@@ -237,6 +283,11 @@ class Combination:
         legs = Legs(contract, case, self.shocks.expense, self._legs_to_draw(contract, case))
         if self.market.has_tails and legs.drawn & legs.roles.net.keys():
             warn_of_drawn_house("Some payments")
+        if self.market.has_tails and contract.draws_lives and not self.single_loan:
+            warn(
+                "Some payments depend on a history of health, so each path draws a life for each loan. Expected values "
+                "hold. Where one loan stands for a pool, VaR and CVaR overstate the risk: value a tape for those."
+            )
         return legs
 
     def _legs_to_draw(self, contract: Contract, case: Case) -> frozenset[str]:

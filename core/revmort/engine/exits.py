@@ -5,10 +5,11 @@ import functools
 import attrs
 import numpy as np
 
-from revmort.interfaces.termination import TerminationModel, exits_by_hooks, require_tags
-from revmort.model.borrower import Borrower
+from revmort.interfaces.termination import TerminationModel, exits_by_hooks, require_tags, seeing_loan
+from revmort.model.borrower import Borrower, Life
 from revmort.model.diagonals import Diagonals
 from revmort.model.grid import Array, Grid
+from revmort.model.population import CERTAIN
 from revmort.model.scenarios import read_only
 from revmort.support.errors import PluginError, calling
 
@@ -29,7 +30,7 @@ class Exits:
         with calling(model, "exits"), np.errstate(all="ignore"):
             if model.own_exits:
                 lives = zip(hazards, borrower.lives, strict=True)
-                given = model.exits([hazard.by_year_of_age(life.age) for hazard, life in lives], borrower, grid)
+                given = seeing_loan(model, borrower).exits([_by_own_age(*life, grid) for life in lives], borrower, grid)
             else:
                 given = exits_by_hooks(model, hazards, borrower, grid)
             causes = {name: np.asarray(p, float) for name, p in given.items()}
@@ -53,3 +54,11 @@ class Exits:
     def nbytes(self) -> int:
         split = len(self.by_cause) if len(self.by_cause) > 1 else 0
         return (2 + split) * self.probability.nbytes
+
+
+def _by_own_age(hazards: Diagonals, life: Life, grid: Grid) -> Array:
+    """As many years as the life's own age leaves, whatever its rating."""
+    by_year, years = hazards.by_year_of_age(life.rated_age), grid.max_age - int(life.age)
+    if not life.age_rating:
+        return by_year
+    return np.pad(by_year, ((0, 0), (0, max(years - by_year.shape[1], 0))), constant_values=CERTAIN)[:, :years]

@@ -166,6 +166,7 @@ def _dated(accumulators: list[Accumulator], combination: Combination, blocks: ra
         cash=read_only(sum_of(accumulator.by_date.total(accumulator.roles.cash) for accumulator in accumulators)),
         discount=read_only(pricing),
         cash_discount=read_only(cash),
+        health=Table(merged([one.by_state for one in accumulators])),
         opening_advance=read_only(sum_of(accumulator.opening_advance() for accumulator in accumulators)),
     )
 

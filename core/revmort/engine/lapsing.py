@@ -9,7 +9,7 @@ from revmort.engine.exits import Exits
 from revmort.engine.legs import Legs
 from revmort.engine.single_house import warn_of_drawn_house
 from revmort.interfaces.contract import Contract
-from revmort.interfaces.termination import TerminationModel, cumulative_lapses
+from revmort.interfaces.termination import TerminationModel, cumulative_lapses, seeing_loan
 from revmort.model.borrower import Borrower
 from revmort.model.case import Case
 from revmort.model.grid import Array, Grid, accumulate
@@ -21,8 +21,9 @@ from revmort.support.errors import PluginError, RevmortError, calling
 
 def path_hazards(model: TerminationModel, state: LoanState, paths: int) -> dict[str, Array]:
     """The model's `path_lapses`, checked, each as (paths or 1, steps)."""
+    seen = seeing_loan(model, state.borrower)
     with calling(model, "path_lapses"), np.errstate(all="ignore"):
-        causes = {cause: np.atleast_2d(np.asarray(h, float)) for cause, h in model.path_lapses(state).items()}
+        causes = {cause: np.atleast_2d(np.asarray(h, float)) for cause, h in seen.path_lapses(state).items()}
     steps = state.grid.steps
     for cause, hazard in causes.items():
         whose = f"plugin '{model.name}': path_lapses() by '{cause}'"
@@ -47,7 +48,7 @@ def path_causes(model: TerminationModel, borrower: Borrower, scenarios: Scenario
         house=lambda: house,
     )
     with calling(model, "path_lapses"), np.errstate(all="ignore"):
-        return list(model.path_lapses(state))
+        return list(seeing_loan(model, borrower).path_lapses(state))
 
 
 def lapsing_case(model: TerminationModel, contract: Contract, blind: Case, home: Survival) -> Case:
@@ -62,7 +63,7 @@ def lapsing_case(model: TerminationModel, contract: Contract, blind: Case, home:
     shown = attrs.evolve(blind, noise=noise)
     lapses: dict[str, Array] = {}
     if not model.own_exits:
-        lapses = cumulative_lapses(model, blind.borrower.years_in_force, blind.grid)
+        lapses = cumulative_lapses(seeing_loan(model, blind.borrower), blind.borrower.years_in_force, blind.grid)
     hazards = path_hazards(model, _state(model, contract, shown), blind.paths)
     on_path = {cause: accumulate(hazard, blind.grid.dt) for cause, hazard in hazards.items()}
     for cause, integral in on_path.items():

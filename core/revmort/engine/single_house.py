@@ -103,6 +103,7 @@ def _on_few_paths(case: Case) -> dict[str, Any]:
         "not_lapsed": case.not_lapsed[:paths],
         "basis": case.basis,
         "delay": case.delay,
+        "health": (lambda: case.health.on_first(paths)) if case.has_health else None,
         "period_hazards": cut(case.period_hazards),
         "period_in_force": cut(case.period_in_force),
     }

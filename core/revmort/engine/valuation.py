@@ -61,6 +61,8 @@ class Valuation:
     cashflows: pd.DataFrame = attrs.field(repr=False)
     #: By year: the chance that the loan is running at its start, and of ending in it by cause.
     exits: pd.DataFrame = attrs.field(repr=False)
+    #: For one loan under a model with states: by year, the chance that it is running at its start in each.
+    health: pd.DataFrame | None = attrs.field(default=None, repr=False)
     #: The share of paths that the generator clipped or discarded.
     shares: dict[str, float] = attrs.field(factory=dict, repr=False)
     #: What each leg is for.
@@ -160,6 +162,7 @@ def value_loan(
         paths=pd.DataFrame(dict(accumulator.by_path)).rename_axis("path"),
         cashflows=cashflow_table(accumulator.by_step, grid, paths),
         exits=exits,
+        health=_health_table(accumulator.health, grid, paths),
         shares={what: count / total for what, (count, total) in add_shares(loan.shares).items()},
         roles=accumulator.roles.by_leg,
         measures=tuple(reporting.measures),
@@ -178,6 +181,11 @@ def by_year(by_step: Array, grid: Grid) -> pd.Series:
     """Totals by policy year, counted from 1."""
     totals = np.bincount(np.arange(len(by_step)) // grid.steps_per_year, by_step)
     return pd.Series(totals, index=pd.RangeIndex(1, len(totals) + 1, name="year"))
+
+
+def _health_table(by_state: Mapping[str, Array], grid: Grid, paths: int) -> pd.DataFrame | None:
+    at_starts = {state: total[: grid.steps : grid.steps_per_year] / paths for state, total in by_state.items()}
+    return pd.DataFrame(at_starts, index=pd.RangeIndex(1, grid.years + 1, name="year")) if at_starts else None
 
 
 def cashflow_table(steps: Mapping[str, Array], grid: Grid, paths: int) -> pd.DataFrame:
@@ -220,6 +228,7 @@ class _Loan:
             accumulator.add_extras(legs, rows)
             if run_off:
                 accumulator.add_run_off(legs)
+                accumulator.add_health(legs.case)
                 self.shares.append(legs.case.scenarios.shares)
         return accumulator
 

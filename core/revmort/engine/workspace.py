@@ -181,21 +181,23 @@ class Workspace:
             sex: self.projection(study, mortality, sex) for sex in sorted({life.sex for life in lives})
         }
         with self.about(f"mortality.{mortality}"):
-            for life in sorted(lives, key=lambda life: (life.age, life.sex)):
-                projections[life.sex].check(life.age, grid.start)
+            for life in sorted(lives, key=lambda life: (life.rated_age, life.sex)):
+                if life.age_rating and life.rated_age >= grid.max_age:
+                    raise RevmortError(f"age_rating takes a life to {life.rated_age:g}, past max_age. Lower it.")
+                projections[life.sex].check(life.rated_age, grid.start)
         market, key = self.market(study, economy)
         regions = {borrower.region for borrower in borrowers}
         with self.about(f"economy.{economy}"):
             _check_market(market, study, regions)
         for sex in projections:
-            self.diagnose_mortality(study, mortality, sex, min(life.age for life in lives if life.sex == sex))
+            self.diagnose_mortality(study, mortality, sex, min(life.rated_age for life in lives if life.sex == sex))
         self.diagnose_economy(study, economy, regions, horizon)
         combination = Combination(
             projections=projections,
             termination=continuous(study.termination[termination], study.compounding),
             market=market,
             market_key=key,
-            borrower=borrowers[0],
+            borrower=continuous(borrowers[0], study.compounding),
             grid=grid,
             horizon=horizon,
             sampling=self.sampling(study),
@@ -203,6 +205,8 @@ class Workspace:
             store=self.store,
             single_loan=study.risk == "loan",
         )
+        if any(one.rate_at_completion is not None for one in borrowers) and not combination.termination.reads_paths:
+            self.note([f"termination.{termination} does not respond to rates, so rate_at_completion has no effect."])
         shocks, under = (
             Shocks.of((study.stress[label] for label in study.applied), study.compounding),
             " and ".join(f"stress.{label}" for label in study.applied),

@@ -114,3 +114,5 @@ class BookLapses:
     factor: Array | float = 1.0
     charge_response: float = 0.0
     ltv_response: Mapping[float, float] = attrs.field(factory=dict)
+    #: For loans that have their own `rate_at_completion`: those rates -> a further multiple for each.
+    by_completion: Callable[[Array], Array] | None = None

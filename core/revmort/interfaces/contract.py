@@ -136,6 +136,7 @@ class Contract(Model):
     kind: ClassVar[str] = "contract"
     #: See `Tags`.
     book_form: ClassVar[bool] = False
+    draws_lives: ClassVar[bool] = False
     book_options: ClassVar[frozenset[str]] = frozenset()
 
     @abstractmethod

@@ -30,6 +30,12 @@ class Tags:
     reads_paths: bool | None = _tag("termination")
     #: A termination model whose `bereaved` is to be called.
     dependent_lives: bool | None = _tag("termination")
+    #: A termination model whose hooks read more of `self.person` than the sex.
+    reads_person: bool | None = _tag("termination")
+    #: A termination model with `states`, whose `intensities` are to be followed.
+    has_states: bool | None = _tag("termination")
+    #: A contract whose debt depends on the history of `case.health`, so that a life must be drawn on each path.
+    draws_lives: bool | None = _tag("contract")
     #: A measure that reads cash flows by date, which are kept only then.
     needs_dates: bool | None = _tag("measure")
     #: A contract that replaces a method, and for which the faster methods that it inherits still hold.

@@ -1,8 +1,9 @@
 """Termination models: from death rates to the chance that the loan ends in each step."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import ClassVar
+from typing import Any, ClassVar, NoReturn
 
 import attrs
 import numpy as np
@@ -11,10 +12,12 @@ from numpy.typing import NDArray
 from revmort.interfaces.accrual import BookLapses
 from revmort.interfaces.inheritance import why_not_inherited
 from revmort.interfaces.model import Model
+from revmort.interfaces.states import chain_of
 from revmort.model.bereavement import Spouse, dependent_couple
-from revmort.model.borrower import Borrower, Life
-from revmort.model.diagonals import Diagonals, across_birthdays
+from revmort.model.borrower import Borrower
+from revmort.model.diagonals import Diagonals, across_birthdays, ages_of
 from revmort.model.grid import Array, Grid
+from revmort.model.health import Chain
 from revmort.model.loan_state import LoanState
 from revmort.model.scenarios import Scenarios
 from revmort.model.survival import Survival, competing, integrated, last_survivor, with_lapses
@@ -29,6 +32,18 @@ class TerminationModel(Model):
     #: See `Tags`. A model that reads paths, and has no `book_lapses`, values a book loan by loan.
     reads_paths: ClassVar[bool] = False
     dependent_lives: ClassVar[bool] = False
+    reads_person: ClassVar[bool] = False
+    has_states: ClassVar[bool] = False
+
+    _person: Any = attrs.field(default=None, init=False, repr=False, eq=False)
+
+    @property
+    def person(self) -> Borrower:
+        """Whom a hook is being asked about: a borrower whose age, sex, ratings and traits are that one life's.
+
+        Any model may read the sex in `decrements`. The rest, and any of it in `lapses`, needs the tag `reads_person`.
+        """
+        return _Stranger(self.name) if self._person is None else self._person  # type: ignore[return-value]
 
     @abstractmethod
     def decrements(self, hazard: Array, ages: NDArray[np.int64]) -> dict[str, Array]:
@@ -39,6 +54,16 @@ class TerminationModel(Model):
 
     def lapses(self, durations: NDArray[np.int64]) -> dict[str, Array]:
         """Yearly hazards of the whole loan being repaid, by cause, in each policy year (0 is the first)."""
+        return {}
+
+    def intensities(
+        self, hazard: Array, ages: NDArray[np.int64], years: NDArray[np.int64]
+    ) -> Mapping[tuple[str, str], Array | float]:
+        """Yearly intensities of one person's moves, by (from, to), at these ages in these calendar years.
+
+        The model lists its `states` at home and has the tag `has_states`. Any other `to` is a cause of exit, which
+        `decrements` must name too.
+        """
         return {}
 
     def path_lapses(self, state: LoanState) -> Mapping[str, Array | float]:
@@ -75,6 +100,38 @@ class TerminationModel(Model):
         return type(self).exits is not TerminationModel.exits
 
 
+class _Stranger:
+    """A person of whom a model without the tag may know at most the sex, since books share its answers."""
+
+    def __init__(self, model: str, **known: str) -> None:
+        vars(self).update(known, _model=model)
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        raise PluginError(f"plugin '{self._model}': it reads self.person.{name}. Give it the tag `reads_person`.")
+
+
+def seeing(model: TerminationModel, person: Borrower) -> TerminationModel:
+    """The model, for hooks that are asked about this person."""
+    return _with_person(model, person) if model.reads_person else seeing_sex(model, person.sex)
+
+
+def seeing_sex(model: TerminationModel, sex: str) -> TerminationModel:
+    return _with_person(model, _Stranger(model.name, sex=sex))
+
+
+def seeing_loan(model: TerminationModel, borrower: Borrower) -> TerminationModel:
+    """The model, for hooks that are asked about a whole loan."""
+    return _with_person(model, borrower) if model.reads_person else model
+
+
+def _with_person(model: TerminationModel, person: object) -> TerminationModel:
+    seen = copy.copy(model)
+    object.__setattr__(seen, "_person", person)
+    return seen
+
+
 def require_tags(model: TerminationModel) -> None:
     """Refuse a hook that would be ignored for want of its tag."""
     written = {name for cls in type(model).__mro__ if cls is not TerminationModel for name in vars(cls)}
@@ -98,17 +155,28 @@ def exits_by_hooks(
 ) -> dict[str, Array]:
     """The exits that follow from the model's `decrements`, `bereaved` and `lapses`."""
     home = household(model, hazards, borrower, grid)
-    return with_lapses(home, cumulative_lapses(model, borrower.years_in_force, grid))
+    return with_lapses(home, cumulative_lapses(seeing_loan(model, borrower), borrower.years_in_force, grid))
 
 
 def household(model: TerminationModel, hazards: Sequence[Diagonals], borrower: Borrower, grid: Grid) -> Survival:
     """The chance that the house is still occupied, and of its being left in each step by cause."""
-    lives = list(zip(hazards, borrower.lives, strict=True))
-    if len(lives) == 2 and model.dependent_lives:
-        first, second = (_spouse(model, hazard, life, grid) for hazard, life in lives)
+    lives = [(seeing(model, one), hazard, one) for hazard, one in zip(hazards, borrower.persons, strict=True)]
+    if model.has_states:
+        each = [chain.followed()[0] for chain in chains_of(model, hazards, borrower, grid)]
+    elif len(lives) == 2 and model.dependent_lives:
+        first, second = (_spouse(*life, grid) for life in lives)
         return dependent_couple(first, second, grid.steps_per_year)
-    each = [competing(_cumulative(model, hazard, life, grid), grid.steps_from(life.age)) for hazard, life in lives]
+    else:
+        each = [competing(_cumulative(seen, hazard, one, grid), one.steps(grid)) for seen, hazard, one in lives]
     return each[0] if len(each) == 1 else last_survivor(*each)
+
+
+def chains_of(model: TerminationModel, hazards: Sequence[Diagonals], borrower: Borrower, grid: Grid) -> list[Chain]:
+    """Each life's, under a model that has states."""
+    if model.dependent_lives:
+        raise PluginError(f"plugin '{model.name}': `has_states` and `dependent_lives` do not go together. Drop one.")
+    persons = zip(hazards, borrower.persons, strict=True)
+    return [chain_of(seeing(model, person), hazard, person, grid) for hazard, person in persons]
 
 
 def cumulative_lapses(model: TerminationModel, years_in_force: float, grid: Grid) -> dict[str, Array]:
@@ -117,33 +185,31 @@ def cumulative_lapses(model: TerminationModel, years_in_force: float, grid: Grid
     return integrated({cause: np.atleast_2d(hazard) for cause, hazard in causes.items()}, years_in_force % 1, grid)
 
 
-def _ages(hazard: Array, first: int) -> NDArray[np.int64]:
-    return first + np.arange(hazard.shape[1])
-
-
-def _cumulative(model: TerminationModel, hazards: Diagonals, life: Life, grid: Grid) -> dict[str, Array]:
-    before = model.decrements(hazards.before, _ages(hazards.before, int(life.age)))
+def _cumulative(model: TerminationModel, hazards: Diagonals, life: Borrower, grid: Grid) -> dict[str, Array]:
+    ages = ages_of(life, hazards.before.shape[1])
+    before = model.decrements(hazards.before, ages)
     if hazards.after is None:
-        return integrated(before, life.age % 1, grid)
-    after = model.decrements(hazards.after, _ages(hazards.after, int(life.age) + 1))
-    return {cause: across_birthdays(before[cause], after[cause], life.age, grid) for cause in before}
+        return integrated(before, life.rated_age % 1, grid)
+    after = model.decrements(hazards.after, ages[1:])
+    return {cause: across_birthdays(before[cause], after[cause], life.rated_age, grid) for cause in before}
 
 
-def _spouse(model: TerminationModel, hazards: Diagonals, life: Life, grid: Grid) -> Spouse:
-    before = _bereaved(model, hazards.before, int(life.age), life.sex)
+def _spouse(model: TerminationModel, hazards: Diagonals, life: Borrower, grid: Grid) -> Spouse:
+    ages = ages_of(life, hazards.before.shape[1])
+    before = bereaved_hazards(model, hazards.before, ages, life.sex)
     if hazards.after is None:
         by_year = [Diagonals(hazard) for hazard in before]
     else:
-        after = _bereaved(model, hazards.after, int(life.age) + 1, life.sex)
+        after = bereaved_hazards(model, hazards.after, ages[1:], life.sex)
         by_year = [Diagonals(*pair) for pair in zip(before, after, strict=True)]
     alone = [_cumulative(model, one, life, grid) for one in by_year]
-    return Spouse(_cumulative(model, hazards, life, grid), alone, grid.steps_from(life.age))
+    return Spouse(_cumulative(model, hazards, life, grid), alone, life.steps(grid))
 
 
-def _bereaved(model: TerminationModel, hazard: Array, age: int, sex: str) -> list[Array]:
+def bereaved_hazards(model: TerminationModel, hazard: Array, ages: NDArray[np.int64], sex: str) -> list[Array]:
     """A survivor's hazards in each year since the loss, checked."""
     with calling(model, "bereaved"):
-        given = model.bereaved(hazard, _ages(hazard, age), sex)
+        given = model.bereaved(hazard, ages, sex)
         by_year = [given] if isinstance(given, np.ndarray) and given.ndim < 3 else list(given)
     if not by_year or not all(np.shape(one) == hazard.shape and np.min(one) >= 0 for one in by_year):
         raise PluginError(

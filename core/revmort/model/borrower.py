@@ -1,10 +1,35 @@
 """Who borrows, against what."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import attrs
 
-from revmort.support.options import option
+from revmort.model.grid import Grid
+from revmort.support.errors import RevmortError, suggest
+from revmort.support.options import option, rate_option, with_terms
+
+
+class Traits(dict[str, Any]):
+    """A life's traits. Their names match in any letter case, as a tape's headings do."""
+
+    def __init__(self, given: Any = ()) -> None:
+        super().__init__({name.casefold(): value for name, value in dict(given).items()})
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(str(name).casefold())
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self:
+            advice = suggest(name, self) if self else "Give it under `traits`, in [borrower] or [data.tape]."
+            raise RevmortError(f"a life has no trait '{name}'. {advice}")
+        return super().__getitem__(name.casefold())
+
+    def get(self, name: str, default: Any = None) -> Any:  # type: ignore[override]
+        return super().get(name.casefold(), default)
 
 
 @attrs.frozen(kw_only=True)
@@ -13,6 +38,21 @@ class Life:
 
     age: float = option(help="Exact age at the start, in years.", at_least=0, at_most=129)
     sex: Literal["female", "male", "total"] = option(help='Whose mortality applies: "female", "male" or "total".')
+    mortality_multiple: float = option(1.0, "Multiplies the hazard of death.", above=0, at_most=100)
+    age_rating: float = option(0.0, "Has the death rates of someone this many years older.", at_least=-50, at_most=50)
+    traits: dict[str, str | float | bool] = option({}, 'Anything else that a plugin may read: `{ band = "B" }`.')
+
+    def __attrs_post_init__(self) -> None:
+        object.__setattr__(self, "traits", Traits(self.traits))
+
+    @property
+    def rated_age(self) -> float:
+        """The age whose death rates apply."""
+        return self.age + self.age_rating
+
+    def steps(self, grid: Grid) -> int:
+        """The steps until this life, or its rated age, reaches the grid's last age."""
+        return grid.steps_from(max(self.age, self.rated_age))
 
 
 @attrs.frozen(kw_only=True)
@@ -33,11 +73,29 @@ class Borrower(Life):
         at_most=1e15,
     )
 
+    rate_at_completion: float | None = rate_option(
+        None, "The market rate when the loan was made, for prepayment that responds to its fall."
+    )
+
     @property
     def lives(self) -> tuple[Life, ...]:
-        first = Life(age=self.age, sex=self.sex)
+        """The first life, and any partner."""
+        first = object.__new__(Life)
+        for name, value in _of_life(self).items():
+            object.__setattr__(first, name, value)
         return (first,) if self.partner is None else (first, self.partner)
+
+    @property
+    def persons(self) -> tuple["Borrower", ...]:
+        """The same household once for each life, with that life first and the other as its partner."""
+        if self.partner is None:
+            return (self,)
+        return self, with_terms(self, **_of_life(self.partner), partner=self.lives[0])
 
     @property
     def youngest(self) -> float:
         return self.age if self.partner is None else min(self.age, self.partner.age)
+
+
+def _of_life(life: Life) -> Mapping[str, Any]:
+    return {field.name: getattr(life, field.name) for field in attrs.fields(Life)}

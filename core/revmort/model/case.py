@@ -8,6 +8,7 @@ import numpy as np
 
 from revmort.model.borrower import Borrower
 from revmort.model.grid import Array, Grid
+from revmort.model.health import Health
 from revmort.model.scenarios import Scenarios, read_only
 from revmort.support.errors import RevmortError
 
@@ -43,12 +44,27 @@ class Case:
     #: that read the path.
     period_in_force: Callable[[int], Array]
     _noise: Callable[[], Array] = attrs.field(repr=False)
+    _health: Callable[[], Health] | None = attrs.field(default=None, repr=False)
     _proceeds: dict[float, Array] = attrs.field(factory=dict, init=False, repr=False)
 
     @property
     def times(self) -> Array:
         """The time of each column of the scenarios, as one row."""
         return self.scenarios.grid.times[None]
+
+    @property
+    def has_health(self) -> bool:
+        """Whether the termination model has states of health."""
+        return self._health is not None
+
+    @cached_property
+    def health(self) -> Health:
+        """The borrowers' states of health in each step."""
+        if self._health is None:
+            raise RevmortError(
+                "it reads the borrower's health, and the termination model has no states. Choose one that has."
+            )
+        return self._health()
 
     def settled_after(self, years: float) -> "Case":
         """The same loan, if it is settled this long after the step in which it ends."""

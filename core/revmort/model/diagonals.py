@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from revmort.model.borrower import Life
 from revmort.model.grid import Array, Grid, accumulate
+from revmort.model.population import CERTAIN
 
 #: A whole age at the valuation date, and a sex.
 Cohort = tuple[int, str]
@@ -30,6 +32,12 @@ class Diagonals(NamedTuple):
         younger, older = whole_ages(age, max_age)
         return cls(hazards[younger, sex], hazards[older, sex] if older > younger else None)
 
+    def times(self, multiple: float) -> "Diagonals":
+        if multiple == 1:
+            return self
+        after = None if self.after is None else np.minimum(multiple * self.after, CERTAIN)
+        return Diagonals(np.minimum(multiple * self.before, CERTAIN), after)
+
     def by_year_of_age(self, age: float) -> Array:
         """The mean hazard over what is left of each year of age."""
         if self.after is None:
@@ -37,6 +45,11 @@ class Diagonals(NamedTuple):
         part = age % 1
         later_years = part * self.after + (1 - part) * self.before[:, 1:]
         return np.hstack([self.before[:, :1], later_years])
+
+
+def ages_of(life: Life, years: int) -> np.ndarray:
+    """The life's own age in each year of its hazards, which turn on the birthdays of its rated age."""
+    return int(life.rated_age) - round(life.age_rating) + np.arange(years)
 
 
 def whole_ages(age: float, max_age: int) -> tuple[int, int]:

@@ -28,6 +28,7 @@ class Dated:
     cash_discount: Array
     #: The part of the first date's advances that opens the loans, on each path.
     opening_advance: Array
+    health: Mapping[str, Array] = attrs.field(factory=dict)
 
     def on(self, rows: np.ndarray) -> "Dated":
         return Dated(
@@ -38,6 +39,7 @@ class Dated:
             _rows(self.discount, rows),
             _rows(self.cash_discount, rows),
             self.opening_advance[rows],
+            Table(self.health, rows),
         )
 
 
@@ -102,6 +104,11 @@ class Outcome:
         An instalment that a loan in force is paid on that date is no part of it, but a further advance.
         """
         return self._dates.opening_advance
+
+    @property
+    def health(self) -> Mapping[str, Array]:
+        """By state: the running loans (paths, steps) with a borrower in it at each step's start. Empty if no states."""
+        return self._dates.health
 
     @property
     def discount(self) -> Array:

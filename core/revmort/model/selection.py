@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
+from revmort.model.borrower import Borrower
 from revmort.model.diagonals import Diagonals
 from revmort.model.grid import Array
 
@@ -29,3 +30,9 @@ class Selection:
         if hazards.after is None:
             return Diagonals(before)
         return Diagonals(before, hazards.after * mean(starts[: hazards.after.shape[1]] + birthday, age % 1))
+
+
+def own_hazards(cohorts: Diagonals, person: Borrower, selection: Selection | None) -> Diagonals:
+    """A person's hazards, from those of the cohorts around their rated age."""
+    selected = cohorts if selection is None else selection.applied(cohorts, person.rated_age, person.years_in_force)
+    return selected.times(person.mortality_multiple)

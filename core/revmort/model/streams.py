@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 #: Paths in a block. It fixes which numbers each path gets, so changing it changes every result.
 BLOCK = 500
 
-_ROLES = ("mortality", "economy", "house", "bootstrap", "backtest", "shared")
+_ROLES = ("mortality", "economy", "house", "bootstrap", "backtest", "shared", "health")
 
 
 class Stream(np.random.Generator):

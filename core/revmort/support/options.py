@@ -131,7 +131,7 @@ def continuous(value: Any, compounding: str, is_rate: bool = False) -> Any:
             value, **{f.name: continuous(getattr(value, f.name), compounding, "rate" in f.metadata) for f in fields}
         )
     if isinstance(value, dict):
-        return {key: continuous(item, compounding, is_rate) for key, item in value.items()}
+        return type(value)({key: continuous(item, compounding, is_rate) for key, item in value.items()})
     if isinstance(value, tuple):
         return tuple(continuous(item, compounding, is_rate) for item in value)
     return math.log1p(value) if is_rate and isinstance(value, float) else value

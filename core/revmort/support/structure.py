@@ -106,6 +106,11 @@ def _fits(value: Any, hint: Any) -> bool:
     return True
 
 
+def _has_its_words(value: Any, hint: Any) -> bool:
+    keys = typing.get_args(hint)[0] if typing.get_origin(hint) is dict else None
+    return typing.get_origin(keys) is Literal and any(key in typing.get_args(keys) for key in value)
+
+
 def structure(value: Any, hint: Any) -> Any:
     fitting = [member for member in members(hint) if _fits(value, member)]
     if not fitting:
@@ -113,7 +118,8 @@ def structure(value: Any, hint: Any) -> Any:
         advice = f" {suggest(value, choices)}" if choices and isinstance(value, str) else ""
         advice = advice if "Did you" in advice else ""
         raise OptionError("", f"must be {describe(hint)}, not {value!r:.60}.{advice}")
-    member = fitting[0]
+    # Of several kinds of table, one whose keys are set words is told by those words.
+    member = next((one for one in fitting if _has_its_words(value, one)), fitting[0])
     origin, args = typing.get_origin(member), typing.get_args(member)
     if member in (float, int):
         if abs(value) > 1e300 or not math.isfinite(value):

@@ -17,7 +17,8 @@ class IncomeStream(Loan):
 
         initial advance + E[sum of in-force x discount x income(t)] = ltv x house
 
-    `payment` is the first year's income, without the initial advance; for a loan in force, the coming year's.
+    `payment` is the first year's income, or for a loan in force the coming year's. It leaves out the initial advance
+    and any uplift.
     """
 
     name: ClassVar[str] = "income-stream"
@@ -34,6 +35,16 @@ class IncomeStream(Loan):
     past_inflation: float | None = rate_option(None, PAST_INFLATION_HELP)
     term: float | None = option(None, "Years of income. Default: for life.", above=0)
     initial_advance: float = option(0.0, "A share of the house paid at once, as part of `ltv`.", at_least=0, at_most=1)
+    uplift: dict[str, float] = option(
+        {},
+        "The share added to the income in each state of health: `{ disabled = 0.5 }`. A couple gets the larger.",
+        at_least=0,
+        at_most=20,
+    )
+
+    @property
+    def draws_lives(self) -> bool:  # type: ignore[override]
+        return any(self.uplift.values())
 
     def needs(self) -> set[str]:
         return super().needs() | ({"cpi"} if self.indexation == "cpi" else set())
@@ -75,4 +86,10 @@ class IncomeStream(Loan):
 
     def _advances_to(self, loans: Loans) -> Array:
         initial = self.initial_advance * loans.house_value if loans.balance is None else 0.0
-        return self._income(loans) + initial * np.eye(1, loans.grid.steps)
+        return self._income(loans) * (1 + self._uplift(loans)) + initial * np.eye(1, loans.grid.steps)
+
+    def _uplift(self, loans: Loans) -> Array | float:
+        largest: Array | float = 0.0
+        for state, share in self.uplift.items():
+            largest = np.maximum(largest, share * loans.case.health.in_state(state))
+        return largest

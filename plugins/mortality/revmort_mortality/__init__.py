@@ -59,6 +59,8 @@ def revmort_model_index() -> dict[str, dict[str, str]]:
             "mortality-multiple": "revmort_mortality.termination:MortalityMultiple",
             "multi-cause": "revmort_mortality.termination:MultiCause",
             "dependent-lives": "revmort_mortality.dependent_lives:DependentLives",
+            "multi-state": "revmort_mortality.multi_state:MultiState",
+            "rated-exits": "revmort_mortality.rated_exits:RatedExits",
             "behavioural": "revmort_mortality.behavioural:Behavioural",
         },
     }

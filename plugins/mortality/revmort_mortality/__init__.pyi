@@ -14,7 +14,9 @@ from .lee_carter_jumps import LeeCarterJumps as LeeCarterJumps
 from .li_lee import LiLee as LiLee
 from .life_table import LifeTable as LifeTable
 from .limit_lee_carter import LimitLeeCarter as LimitLeeCarter
+from .multi_state import MultiState as MultiState
 from .predictor import Predictor as Predictor
+from .rated_exits import RatedExits as RatedExits
 from .relational import Relational as Relational
 from .termination import MortalityMultiple as MortalityMultiple
 from .termination import MultiCause as MultiCause

@@ -1,5 +1,6 @@
 """Prepayment that responds to rates, to the charge and to the loan against the house."""
 
+import functools
 from typing import ClassVar
 
 import attrs
@@ -32,7 +33,7 @@ class Behavioural(DependentLives):
     )
     market_rate: str = option("short_rate", "The economy's series that borrowers watch, such as `mortgage_rate`.")
     rate_at_completion: float | None = rate_option(
-        None, "That series when the loan was made. Without it, the fall is measured from the valuation date."
+        None, "That series when a loan was made, unless the loan has its own. Default: its value on the valuation date."
     )
     charge_response: float = option(
         0.0, "At 10, a charge of 5% of the balance multiplies prepayment by exp(-0.5).", at_least=0, at_most=1000
@@ -88,7 +89,13 @@ class Behavioural(DependentLives):
             factor=self._response_to(scenarios[self.market_rate][:, : grid.steps]) if self.rate_response else 1.0,
             charge_response=self.charge_response,
             ltv_response=self.ltv_response,
+            by_completion=functools.partial(self._own_start, scenarios) if self.rate_response else None,
         )
+
+    def _own_start(self, scenarios: Scenarios, rates: Array) -> Array:
+        """What measuring the fall from each loan's own rate multiplies the shared response by."""
+        shared = scenarios[self.market_rate][0, 0] if self.rate_at_completion is None else self.rate_at_completion
+        return np.exp(self.rate_response * (rates - shared))
 
     def _by_year(self, durations: np.ndarray) -> Array:
         return super().lapses(durations)["prepayment"]
@@ -105,10 +112,11 @@ class Behavioural(DependentLives):
         """What the market rate multiplies prepayment by, (paths, steps)."""
         if not self.rate_response:
             return 1.0
-        return self._response_to(state.at_start(state.scenarios[self.market_rate]))
+        return self._response_to(state.at_start(state.scenarios[self.market_rate]), state.borrower.rate_at_completion)
 
-    def _response_to(self, rate: Array) -> Array:
-        first = rate[:, :1] if self.rate_at_completion is None else self.rate_at_completion
+    def _response_to(self, rate: Array, own: float | None = None) -> Array:
+        given = self.rate_at_completion if own is None else own
+        first = rate[:, :1] if given is None else given
         return np.exp(self.rate_response * (first - rate))
 
 

@@ -47,6 +47,7 @@ def book(contract, loans=30, **changes):
     return study, tape
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("contract", "changes"),
     [
@@ -111,6 +112,7 @@ def test_cvar_is_shared_out_on_kept_paths_as_on_paths_simulated_again(monkeypatc
     assert len(simulated) == 4 + 4 + 2
 
 
+@pytest.mark.slow
 def test_a_premium_is_solved_and_stresses_hold_it():
     stress = {"fall": {"house_price_fall": 0.2, "mortality_factor": 0.8}}
     changes = {"economy.m.growth": 0.04, "stress": stress, "steps_per_year": 1}
@@ -133,6 +135,7 @@ def test_a_setting_that_is_too_rough_is_refined_or_given_up(monkeypatch):
     assert results.baseline["nneg"] == pytest.approx(exact["nneg"], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_cluster_does_the_same_work():
     from distributed import LocalCluster
 

@@ -78,6 +78,7 @@ def spies():
     return calls, Contract(), Termination()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("own_contract", [True, False])
 @pytest.mark.parametrize("size", ["small", "large"])
 def test_plugins_see_only_the_tapes_borrowers_and_in_order(own_contract, size, request):
@@ -127,6 +128,7 @@ def changed_for(base, when):
     return Changed
 
 
+@pytest.mark.slow
 @pytest.mark.wrong_form
 @pytest.mark.parametrize(
     "when",

@@ -89,6 +89,7 @@ def assert_adds_up(fast):
         assert fast.loans[column].sum() == pytest.approx(fast[figure], rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -138,6 +139,7 @@ def test_a_premium_is_solved_and_a_stress_holds_it(small):
     assert fast.stresses["nneg"][0] > 1.5 * fast.baseline["nneg"]
 
 
+@pytest.mark.slow
 def test_each_region_has_its_own_pilots_and_a_small_one_is_exact(small):
     growth = np.random.default_rng(1).normal(0, 0.015, (120, 4))
     growth[:, 1:] += growth[:, :1]
@@ -227,6 +229,7 @@ def test_the_workers_change_nothing(small):
     assert one.loans.equals(two.loans) and one.paths.equals(two.paths)
 
 
+@pytest.mark.slow
 def test_a_size_that_is_too_rough_is_tightened_or_given_up(small, monkeypatch):
     study, tape = book()
     rough = plan.Size(8, 6)

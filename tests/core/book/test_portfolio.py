@@ -24,6 +24,7 @@ def both_ways(study, tape):
     return [revmort.portfolio(study, tape, loan_by_loan=way).baseline for way in (False, True)]
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     seed=st.integers(0, 1000),
@@ -76,6 +77,7 @@ def test_loans_and_groups_add_up_to_the_book():
     assert book["capital"] == approx(book["var"] + book["epv"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("volatility", [0.01, 0.08, 0.25])
 def test_house_specific_risk_states_an_error_under_a_thousandth(volatility):
     fast, slow = both_ways(BASE.set({"economy.m.house_volatility": volatility}), revmort.synthetic_tape(40))

@@ -19,6 +19,7 @@ def tape(**columns):
     return pd.DataFrame({"id": [f"L{i}" for i in range(loans)], **same, **columns})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("contract", "name", "values"),
     [

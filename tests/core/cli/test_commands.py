@@ -96,6 +96,7 @@ def test_quote(cli):
     assert cli(*arguments, "--json").json["years"][0]["balance"] == 75_000
 
 
+@pytest.mark.slow
 def test_reproduce_hands_over_studies_that_run(cli):
     figures = cli("reproduce", "marciniuk", "--json", "--out", "out").json["figures"]
     assert {row["status"] for row in figures} == {"matches", "differs", "needs data"}
@@ -103,6 +104,7 @@ def test_reproduce_hands_over_studies_that_run(cli):
     assert cli("run", "out/marciniuk-history.toml", "--json").json["results"]
 
 
+@pytest.mark.slow
 def test_portfolio_on_an_example_tape(started):
     started("example-tape", "tape.csv", "--loans", 30.0, "--couples", 0.3)
     arguments = ("portfolio", "study.toml", "tape.csv", *QUICK, "--set", "contract.lump.premium=0.005", "--by", "sex")
@@ -125,6 +127,7 @@ def test_export_and_inspect(started):
     assert "200 paths" in started("inspect", "paths.csv").out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["mortality", "termination", "economy", "contract"])
 def test_a_new_plugin_conforms_and_prices(started, kind):
     started("new-plugin", kind, "my-model")

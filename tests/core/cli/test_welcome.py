@@ -14,6 +14,7 @@ from revmort.data.files import BUNDLED
 from revmort.study.scaffold import TEMPLATES
 
 
+@pytest.mark.slow
 def test_the_demo_is_one_screen_of_guarantees_known_to_two_percent(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     done = cli("demo", "--set", "sweep=", "--set", "stress=")
@@ -36,6 +37,7 @@ def test_the_script_gives_the_demos_coefficients():
     assert history.loc[2008, "house_price"] < -0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("template", "mark"),
     [("starter", "lump"), ("uk", "mortgage"), ("hecm", "tenure"), ("book", "loan"), ("mortality", "ensemble")],

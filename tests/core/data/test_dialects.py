@@ -25,6 +25,7 @@ def label(age):
     return "110+" if age == 110 else age
 
 
+@pytest.mark.slow
 @settings(max_examples=50)
 @given(DIALECTS, SEEDS, SEXES, MISSING)
 def test_a_long_table_of_counts(folder, dialect, rng, sexes, missing):

@@ -168,6 +168,7 @@ def test_abs_life_tables():
     assert [q_of(data, sex, 95) for sex in ("male", "female")] == approx([0.25799, 0.22331])
 
 
+@pytest.mark.slow
 def test_the_lines_of_inspect_work_when_pasted():
     # The other HMD files have the layout of Poland's, and take seconds each.
     real = [*shared("data/life_tables").iterdir(), shared("data/hmd/POL.Deaths_1x1.txt")]

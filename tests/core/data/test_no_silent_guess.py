@@ -146,6 +146,7 @@ def test_select_rates_go_by_policy_year(study, rates):
     assert 1 - alive[1:] / alive[:-1] == approx(rates)
 
 
+@pytest.mark.slow
 def test_a_book_of_select_lives_is_the_sum_of_its_loans():
     loans = [{"age": 70.4, "years_in_force": 0.3}, {"age": 70.4, "years_in_force": 1.5, "age2": 68, "sex2": "male"}]
     tape = pd.DataFrame(loans).assign(id=[1, 2], sex="male", house_value=300_000, balance=120_000)

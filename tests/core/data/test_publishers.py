@@ -44,6 +44,7 @@ def data(name):
     return shared(f"data/{name}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "keys", "values"), SERIES, ids=[row[0] for row in SERIES])
 def test_series(name, keys, values):
     series = revmort.read_series(data(name), **keys)
@@ -51,6 +52,7 @@ def test_series(name, keys, values):
     assert series.index.is_monotonic_increasing and series.notna().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("country", ["USA", "GBRTENW", "ESP", "PRT", "POL"])
 def test_hmd_counts(country):
     read = hmd(country)

@@ -57,6 +57,7 @@ def test_the_examples(example, doubts):
     assert not doubts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("country", ["USA", "GBRTENW", "ESP", "PRT", "POL"])
 def test_lee_carter_on_good_data(country, doubts):
     data = {"mortality": hmd(country, ages=[55, 95], years=[1970, 2019])}

@@ -103,6 +103,7 @@ def assert_same_sums(book, job=None):
     np.testing.assert_allclose(fast.by_loan["epv"], slow.by_loan["epv"], rtol=1e-6, atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("contract", CONTRACTS, ids=lambda contract: contract["model"])
 @settings(max_examples=2, deadline=None, derandomize=True, phases=[Phase.generate])
 @given(
@@ -130,6 +131,7 @@ def test_deflators_and_shocks_reach_it(contract):
     assert_same_sums(book, attrs.evolve(book.job, combination=shocked))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("timing", ["middle", "start"])
 @pytest.mark.parametrize("own_risk", [0.0, 0.1])
 @pytest.mark.parametrize("contract", [CONTRACTS[0], CONTRACTS[5], CONTRACTS[-1]])
@@ -138,6 +140,7 @@ def test_exits_inside_a_step_agree_over_several_blocks(contract, timing, own_ris
     assert_same_sums(book_of(chosen, tape(contract, 2)))
 
 
+@pytest.mark.slow
 def test_a_break_even_premium_is_the_same():
     contract = CONTRACTS[0] | {"premium": "break-even"}
     loans = tape(contract, 2).assign(balance=50_000, house_value=300_000)
@@ -197,6 +200,7 @@ def test_check_catches_a_wrong_form():
         assert_conforms(WrongLapses)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("contract", [LINE, CONTRACTS[-1]])
 def test_a_large_book_leaves_out_the_oldest_ages_and_says_what_that_costs(contract, monkeypatch):
     chosen, loans = study(contract, TERMINATIONS[1], 0.08, paths=200, levels=[0.9]), tape(contract, 6)

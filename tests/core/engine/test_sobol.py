@@ -131,6 +131,7 @@ def _scores(sampling):
     return [(estimate.value - truth) / estimate.se for estimate, truth in known]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("paths", "antithetic", "seeds"), [(512, False, 200), (1100, True, 100)])
 def test_intervals_cover_means_differences_tails_and_the_jackknife(paths, antithetic, seeds):
     scores = np.array([_scores(sobol(paths, seed, antithetic)) for seed in range(seeds)])

@@ -58,6 +58,7 @@ def forward(outcome, volatility=0.13, deferment=0.01):
     return outcome.under(scenarios=reshape)
 
 
+@pytest.mark.slow
 @each_route
 def test_a_named_stress_is_the_reported_one_and_stacks_on_it(value):
     results = value(study(fall, **{"stress.twice.house_price_fall": 0.19}))

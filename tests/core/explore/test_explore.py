@@ -67,6 +67,7 @@ def test_a_change_gives_the_closed_form(start):
     assert changed.entering({}).results.table.equals(start.results.table)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "entered", "value"),
     [

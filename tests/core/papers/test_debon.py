@@ -34,6 +34,7 @@ def test_the_printed_columns_grow_at_three_percent():
     assert deflated == approx(deflated[:, -1:] * np.ones(20), abs=0.008)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spoilt", [{"borrower.sex": "female"}, {"mortality.logit.factor": 3}])
 def test_spoilt_inputs_match_nothing_in_table_1(spoilt):
     study = spain({"mortality.logit.order": [0, 1, 0], "paths": 500} | spoilt)
@@ -46,6 +47,7 @@ def test_arima_0_1_0_is_the_random_walk():
         assert (fit.parameters["drift"], fit.parameters["sigma"]) == approx((steps.mean(), steps.std(ddof=1)), rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes", [{}, {"mortality.logit.order": [0, 1, 0], "mortality.logit.factor": 0.933 / incomes.LIGHTER}]
 )

@@ -18,6 +18,7 @@ def test_the_factor_against_an_independent_calculation(timing, factor):
     assert found["factor"] == approx(factor, abs=5e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spoilt", [{"borrower.sex": "male"}, {"economy.hud.house_volatility": 0.11}, {"termination.move-out.multiple": 1.2}]
 )

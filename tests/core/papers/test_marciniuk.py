@@ -19,6 +19,7 @@ def matching_values(table):
     return table[(table["status"] == "matches") & (table["evidence"] == "value")]
 
 
+@pytest.mark.slow
 def test_everything_matches_but_the_papers_slips_and_two_cells(table):
     slips = table.index.str.match(FEMALE_FROM_YEAR_3) | table.index.str.match(AFTER_2018)
     assert (table["status"][slips] == "differs").all()
@@ -33,6 +34,7 @@ def test_everything_matches_but_the_papers_slips_and_two_cells(table):
     assert (matched["tolerance"] / matched["published"].abs()).max() < 0.0007
 
 
+@pytest.mark.slow
 def test_tripled_death_rates_match_no_value():
     spoilt = revmort.reproduce("marciniuk", data=shared("data/life_tables"), changes={"mortality.gus.factor": 3})
     assert matching_values(spoilt).empty and "needs data" not in set(spoilt["status"])

@@ -38,6 +38,7 @@ def test_life_expectancies_are_within_4_percent_and_two_match():
     assert sum(line.status == "matches" for line in lines) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spoil", [lambda: files("USA") | {"borrower.sex": "female"}, lambda: {"borrower.sex": "male"}])
 def test_other_lives_match_no_value(spoil):
     assert {line.status for line in expectancies(spoil())} == {"differs"}

@@ -1,5 +1,6 @@
 """What the papers share. Each paper's own figures are tested in its own file."""
 
+import pytest
 from pytest import approx
 
 import revmort
@@ -26,6 +27,7 @@ def test_a_direction_is_not_a_value():
     assert (line.evidence, line.status) == ("direction", "differs")
 
 
+@pytest.mark.slow
 def test_the_summary_counts_values_and_directions_apart(cli):
     printed = cli("reproduce", "hud", "--json").json
     assert {line["evidence"] for line in printed["figures"]} == {"value"}

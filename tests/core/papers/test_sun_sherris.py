@@ -27,6 +27,7 @@ def table():
     return revmort.reproduce("sun-sherris", changes={"paths": 2000}).set_index("figure")
 
 
+@pytest.mark.slow
 def test_every_table_of_results_is_compared_whole_or_listed(table):
     counts = table.index.str.extract(r"Table (\d+)", expand=False).dropna().astype(int).value_counts().to_dict()
     lacking = dict.fromkeys(range(2, 11), 1)

@@ -60,6 +60,7 @@ def test_real_outputs_of_the_release_are_recognised(tmp_path):
         assert not ownership.is_ours(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "command"),
     [

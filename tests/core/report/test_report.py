@@ -41,6 +41,7 @@ def folder(results, tmp_path_factory):
     return results.save(tmp_path_factory.mktemp("report")).parent
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1300, 380])
 def test_the_page_in_a_browser(folder, tmp_path, results, width):
     need(browser := shutil.which("chromium"), "chromium on the PATH")

@@ -82,6 +82,7 @@ class Capped(RollUp):
         return Flows(**vars(paid), gain=np.maximum(sale.proceeds() - hurdle, 0), exact=exact)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("contract", "method"),
     [
@@ -140,6 +141,7 @@ BUILT_IN = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("timing", ["end", "middle"])
 @pytest.mark.parametrize("contract", BUILT_IN, ids=lambda contract: contract["model"])
 def test_formulas_and_their_closed_forms_give_what_calling_the_step_does(contract, timing, monkeypatch):

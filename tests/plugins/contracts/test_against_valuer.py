@@ -125,6 +125,7 @@ def test_a_new_contract(name, data):
     assert_agree(valued(seed, world, terms), valuer.value(world, terms))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in TERMS if name != "ico"])
 @given(st.data())
 def test_a_contract_in_force(name, data):
@@ -133,6 +134,7 @@ def test_a_contract_in_force(name, data):
     assert_agree(valued(seed, world, terms), valuer.value(world, terms))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["reverse-annuity", "term-reverse-mortgage"])
 @pytest.mark.parametrize("afresh", ["rates", "house", "mortality", "rates house mortality"])
 @settings(max_examples=8)
@@ -151,6 +153,7 @@ def test_a_recalculated_annuity(name, afresh, data):
     assert_agree(valued(seed, world, terms), valuer.value(world, terms))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LOANS)
 @settings(max_examples=6)
 @given(st.data())
@@ -209,7 +212,7 @@ def test_the_highest_ltv_and_the_hecm_factor_are_paid_for_by_their_premiums(made
 @pytest.mark.parametrize("name", TERMS)
 def test_no_option_is_left_out(name):
     """Each is either read by the valuer, or is named here and tested apart."""
-    apart = {"min_age", "disabled", "years_resident", "home_insurance", "table", "target_solvency"}
+    apart = {"min_age", "disabled", "years_resident", "home_insurance", "table", "target_solvency", "uplift"}
     options = revmort.plugins(name)["option"]
     source = inspect.getsource(valuer) + inspect.getsource(valuer.valuer_hecm)
     assert {option for option in options if f'"{option}"' not in source} <= apart

@@ -57,6 +57,7 @@ COMPILED = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("contract", "method"), [(one, "sorted") for one in SORTED] + [(one, "in compiled loops") for one in COMPILED]
 )

@@ -141,6 +141,7 @@ def plan_terms(plan, in_force):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_force", [False, True])
 @pytest.mark.parametrize("plan", ["lump-sum", "tenure", "term", "credit-line"])
 @settings(max_examples=15)
@@ -163,6 +164,7 @@ def test_a_solved_factor_ignores_the_loans_own_terms():
     assert value({"model": "hecm"} | own)["factor"] == value({"model": "hecm"})["factor"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", ["insurer", "lender"])
 def test_an_assigned_loan_passes_the_checks_of_a_contract(side):
     from revmort.testing import assert_conforms

@@ -63,6 +63,7 @@ def figures(seed, world, terms):
     return {name: found[name] for name in valuer_uk.FIGURES}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_force", [False, True])
 @settings(max_examples=25)
 @given(st.data())
@@ -107,6 +108,7 @@ def test_no_option_is_left_out():
     assert set(revmort.plugins("lifetime-mortgage")["option"]) == {*MOVES, "min_age"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", MOVES)
 def test_each_option_moves_the_result_as_the_valuer_says(key):
     loan = {"balance": 45_000, "elapsed": 2.5} if key == "first_advance" else {}

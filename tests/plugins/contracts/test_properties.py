@@ -16,6 +16,7 @@ BASE = starter(paths=60, mortality__cbd=None, economy__var=None, data__mortality
 TERMS = {"ico": {"monthly_limit": 1e9}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", revmort.plugins().query("kind == 'contract'")["name"])
 @settings(max_examples=8)
 @given(strategies.borrowers(70, 90, couples=False), st.floats(0, 0.15), st.integers(0, 1), st.floats(0, 0.1))

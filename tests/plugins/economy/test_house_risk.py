@@ -94,6 +94,7 @@ def test_sampling_noise_in_an_index_is_not_taken_for_lasting_risk():
     assert spread(np.cumsum(np.random.default_rng(3).normal(0, 0.03, 40))) == approx(0.7 * 0.03 * 10, rel=0.5)
 
 
+@pytest.mark.slow
 def test_the_national_index_understates_the_guarantee():
     shared("data")
     results = revmort.run(ROOT / "examples/house-risk.toml", changes={"paths": 1000, "contract.ltv-20": None})

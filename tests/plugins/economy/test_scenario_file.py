@@ -91,6 +91,7 @@ def test_a_generator_that_is_not_market_consistent_fails_the_test():
         revmort.martingale_test(study(LUMP, {"model": "scenario-file", "file": paths, "basis": "risk-neutral"}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["csv", "csv.gz", "parquet"])
 def test_exported_scenarios_read_back_to_the_same_price(tmp_path, suffix):
     original, file = starter(economy__market=None, paths=600, antithetic=True), tmp_path / f"paths.{suffix}"

@@ -47,6 +47,7 @@ def test_ten_rounded_rates_give_the_price_of_the_curve_behind_them(beta, tau, ba
     assert fit["nneg"] == approx(truth["nneg"], rel=0.025)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::revmort.RevmortWarning")
 @settings(max_examples=15, phases=[Phase.generate])
 @given(

@@ -137,6 +137,7 @@ def test_a_sized_note_takes_the_least_cash_of_each_year():
     assert result["m.senior_late_payment_chance"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("book", [False, True])
 def test_a_stress_keeps_the_notes_as_issued(book):
     senior = {"payments": {10: 1}, "sized_under": ["fall"]}
@@ -246,6 +247,7 @@ def test_an_insured_lenders_receipts_do_not_count_the_guarantee_twice():
     assert "An insurer meets" in said
 
 
+@pytest.mark.slow
 def test_a_books_strip_is_the_black_76_economy():
     tape = revmort.synthetic_tape(8)
     black = revmort.portfolio(study(LUMP, BLACK), tape).baseline

@@ -38,6 +38,7 @@ def documented_density(population, ax, tilt, kt, drift, sigma, noise):
     return data + sum(np.sum(prior) for prior in priors)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("population", [noisy(), rates_only(noisy().rates)], ids=["counts", "rates"])
 def test_the_density_is_the_documented_one_and_skips_excluded_years(population):
     from pymc.model.transform.conditioning import remove_value_transforms

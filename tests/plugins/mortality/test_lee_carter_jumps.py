@@ -31,6 +31,7 @@ def paths(fit, years=10, count=2000):
     return fit.simulate(years, count, np.random.default_rng(1))
 
 
+@pytest.mark.slow
 def test_it_conforms():
     revmort.testing.assert_conforms("lee-carter-jumps")
     revmort.testing.assert_conforms(LeeCarterJumps(chance=0.1, size=0.2))

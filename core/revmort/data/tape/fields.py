@@ -32,6 +32,12 @@ _RANGES = {
     "house_value": _Range(1e-9, 1e15, "is not above zero", "is too large"),
     "original_house_value": _Range(1e-9, 1e15, "is not above zero", "is too large"),
     "balance": _Range(0, 1e15, "is negative", "is too large"),
+    **dict.fromkeys(
+        ("mortality_multiple", "mortality_multiple2"),
+        _Range(1e-9, 20, "is not above zero", "is above 20; write 250% as 2.5, or give its unit"),
+    ),
+    **dict.fromkeys(("age_rating", "age_rating2"), _Range(-50, 50, "is outside -50 to 50")),
+    "rate_at_completion": _Range(-0.1, 0.3, "is outside -0.1 to 0.3; write 5% as 0.05"),
     "years_in_force": _Range(0, 100, "is outside 0 to 100"),
     "rate": _Range(-0.1, 0.3, "is outside -0.1 to 0.3; write 5% as 0.05"),
     "margin": _Range(-0.15, 0.15, "is outside -0.15 to 0.15; write 5% as 0.05"),
@@ -147,7 +153,7 @@ class Fields:
         low, high, below, above = _RANGES[key]
         if (unit := self.unit_of(key)) and not self.table.has_percent(column):
             values = values / DIVISORS[unit]
-        elif key in ("rate", "margin"):
+        elif key in ("rate", "margin", "rate_at_completion"):
             values = self._as_decimals(column, values, high)
         self.flag(bad & wanted, f"{key} '{{}}' is not a number", column.cells)
         self.flag((values < low) & wanted, f"{key} {{}} {below}", column.cells)

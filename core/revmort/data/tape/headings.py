@@ -29,6 +29,8 @@ _OF_A_LIFE = {
     "sex": ["(sex|gender)(mf)?"],
     "birth": [f"dob|born|birth|{_dated('birth')}"],
     "death": [f"dod|{_dated('death|died|deceased')}", "(deceased|dead|died|death)(flag|indicator|yn)?"],
+    "mortality_multiple": ["mortality(multiple|multiplier)"],
+    "age_rating": ["agerating"],
     "alive": [f"{ALIVE}(flag|indicator|yn)?"],
     "care": [_dated(_CARE), f"{_CARE}(flag|indicator|yn)?"],
 }
@@ -43,6 +45,7 @@ _OF_A_LOAN = {
     "original_valuation_date": [_dated(_ORIGINAL + _VALUED)],
     "balance": [f"(total)?(outstanding)?{_LOAN}?(balance|bal)(outstanding)?|(amount|loan)outstanding"],
     "rate": [f"{_RATE}(rate)?aer(rate)?", f"{_RATE}(rate|coupon)(annual|effective|nominal|monthly|mer)*|mer"],
+    "rate_at_completion": ["rateatcompletion"],
     "margin": ["(annual)?(margin|spread)(annual)?"],
     "region": ["region", "propertyregion"],
     "product": ["product", "contract"],
@@ -62,6 +65,22 @@ LIKELY = {
 #: The usual headings of some contracts' options.
 OPTIONS = {"max_claim": "max(imum)?claim(amount|amt)?|mca"}
 MEANINGS = (*_OF_A_LOAN, *_OF_A_LIFE, *(f"{key}2" for key in _OF_A_LIFE))
+#: What an empty cell of each rating stands for.
+RATINGS = {"mortality_multiple": 1.0, "age_rating": 0.0}
+#: What comes before a trait's name in a tape that has been read, by the suffix of its life.
+TRAIT = {"": "traits.", "2": "traits2."}
+
+
+def is_of_a_life(name: str) -> bool:
+    """Whether this column of a tape that has been read is a rating or a trait."""
+    return name.removesuffix("2") in RATINGS or name.startswith(tuple(TRAIT.values()))
+
+
+def is_covariate(name: str) -> bool:
+    """Whether a tape that has been read may have this column beyond the standard ones."""
+    return is_of_a_life(name) or name == "rate_at_completion"
+
+
 #: The columns of a tape that has been read.
 STANDARD = (
     *("id", "age", "sex", "house_value", "balance", "rate", "margin", "age2", "sex2"),

@@ -48,7 +48,10 @@ class TapeSource(Source):
     date: str | None = attrs.field(default=None, converter=_iso_date, metadata={"help": "The valuation date."})
     columns: dict[str, str | int] = option({}, 'Headings by meaning: `{ rate = "Current Interest Rate" }`.')
     ignore: tuple[str, ...] = option((), "Headings that play no part in the valuation.")
-    statuses: dict[str, Literal["in-force", "closed", "ended"]] = option({}, "What the lender's own statuses mean.")
+    traits: tuple[str, ...] = option((), "Headings that plugins read as traits. The second life's end in 2.")
+    statuses: dict[str, Literal["in-force", "closed", "ended", "death", "care"]] = option(
+        {}, "What the lender's own statuses mean."
+    )
     house_index: Any = data_option(_read_index, None, "House prices, by region or not, that bring values up to `date`.")
     unit: Literal["percent", "decimal"] | dict[str, Unit] | None = option(
         None, 'How rates are written; or a unit for single columns: `{ balance = "hundredths", rate = "percent" }`.'

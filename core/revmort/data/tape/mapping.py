@@ -8,7 +8,17 @@ import numpy as np
 from revmort.data import cells as cell
 from revmort.data.dates import to_stamp
 from revmort.data.table import Column, Table
-from revmort.data.tape.headings import LIKELY, MEANINGS, OPTIONS, STANDARD, meaning_of, reads_as, words_of
+from revmort.data.tape.headings import (
+    LIKELY,
+    MEANINGS,
+    OPTIONS,
+    STANDARD,
+    TRAIT,
+    is_covariate,
+    meaning_of,
+    reads_as,
+    words_of,
+)
 from revmort.data.tape.keys import TapeSource
 from revmort.support.errors import RevmortError, listing, suggest
 
@@ -39,7 +49,9 @@ def find_columns(table: Table, source: TapeSource, options: Collection[str]) -> 
         if is_ignored(column, source) or (len(keys) > 1 and set(keys) & {"age2", "birth2", "death2", "balance"}):
             raise RevmortError(f"the column '{column.name}' is named twice in columns and ignore. Name it once.")
     free = [c for c in table.columns if c not in mapped.values() and not is_ignored(c, source)]
-    found = {key: best for key in MEANINGS if key not in mapped and (best := _best(free, key))}
+    # A tape that has been read keeps its traits under these names.
+    found = {c.name: c for c in free if c.name.startswith(tuple(TRAIT.values()))}
+    found |= {key: best for key in MEANINGS if key not in mapped and (best := _best(free, key))}
     found = {key: c for key, c in found.items() if key in STANDARD or key == "birth" or _is_filled(c)}
     for figure, date in _DATE_FOR.items():
         if date in mapped:
@@ -52,7 +64,20 @@ def find_columns(table: Table, source: TapeSource, options: Collection[str]) -> 
         if exact and name in options and name not in _ONLY_IF_MAPPED and column not in found.values():
             found.setdefault(name, column)
     left = [column for column in free if column not in found.values()]
-    return _likely(left, found | mapped, source, options) | found | mapped
+    return _likely(left, found | mapped, source, options) | found | mapped | _traits(table, source)
+
+
+def _traits(table: Table, source: TapeSource) -> Found:
+    """A second life's is under the same heading with 2 after it."""
+    found, by_key = {}, {cell.key_of(column.name): column for column in table.columns}
+    seconds = {cell.key_of(name) + "2" for name in source.traits}
+    for name in (name for name in source.traits if cell.key_of(name) not in seconds):
+        if cell.key_of(name) not in by_key:
+            raise RevmortError(f"traits: there is no column '{name}'. {suggest(name, table.names)}")
+        for suffix, prefix in TRAIT.items():
+            if column := by_key.get(cell.key_of(name) + suffix):
+                found[prefix + name.casefold()] = column
+    return found
 
 
 def _as_headed(key: str, column: Column) -> str:
@@ -98,6 +123,7 @@ def standard_columns(table: Table, options: Collection[str]) -> Found:
         column.name: column
         for column in table.columns
         if column.name in STANDARD
+        or is_covariate(column.name)
         or (column.name in options and (column.name not in _ONLY_IF_MAPPED or column.cells.dtype != object))
     }
 

@@ -11,9 +11,9 @@ from revmort.data.cells import key_of
 from revmort.data.regular import shared_cells
 from revmort.data.source import Reading
 from revmort.data.table import Table
-from revmort.data.tape import accounting, houses, lives, mapping, plausibility, standing, terms
+from revmort.data.tape import accounting, covariates, houses, lives, mapping, plausibility, standing, terms
 from revmort.data.tape.fields import Fields
-from revmort.data.tape.headings import MEANINGS, STANDARD, USUAL
+from revmort.data.tape.headings import MEANINGS, STANDARD, USUAL, is_covariate
 from revmort.data.tape.keys import DIVISORS, TapeSource, combined
 from revmort.data.tape.unused import may_be_mapped, unused_columns
 from revmort.support.errors import RevmortError, in_file, listing, warn
@@ -68,7 +68,7 @@ class Tape:
             table = open_table(self.reading, self.source)
             self._fields = Fields(table, self._columns(table), self.source)
             #: The columns of `loans` that hold options of a contract.
-            self.options = [key for key in self._fields.found if key not in MEANINGS]
+            self.options = [key for key in self._fields.found if key not in MEANINGS and not is_covariate(key)]
             self.problems = self._fields.problems
             self.loans = self._read(self._fields)
         #: Each column of the file, and its use.
@@ -131,10 +131,10 @@ class Tape:
         loans["original_house_value"] = original = fields.numbers("original_house_value")
         self._houses, loans["house_value"] = houses.house_values(fields, original, completion, years, self.purpose.year)
         loans |= terms.rates(fields, self.purpose.compounding)
-        self._check_ids(loans["id"])
+        flag_bad_ids(fields, loans["id"])
         if not fields.open.any():
             raise RevmortError("none of its loans is in force. Check its statuses, and the valuation date.")
-        loans = {key: loans[key] for key in STANDARD}
+        loans = {key: loans[key] for key in STANDARD} | covariates.of_survivors(fields, second.present & ~first.present)
         for name in self.options:
             loans[name] = terms.option_values(fields, name, self.purpose.options[name], self.purpose.highest.get(name))
         fields.flag_errors()
@@ -144,17 +144,9 @@ class Tape:
         frame = pd.DataFrame(columns, index=pd.Index(fields.table.rows, name="row"))
         return frame if fields.open.all() else frame[fields.open]
 
-    def _check_ids(self, ids: np.ndarray) -> None:
-        fields = self._fields
-        repeated = np.zeros(fields.size, bool)
-        if len(set(ids)) < len(ids):
-            repeated[fields.open] = pd.Series(ids[fields.open], dtype=object).duplicated(keep=False)
-        fields.flag(ids == "", "id is missing")
-        fields.flag(repeated & (ids != ""), "id '{}' is a duplicate", ids)
-
     def _with_other_columns(self, loans: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """They are kept as text, for breakdowns."""
-        taken = [column for key, column in self._fields.found.items() if key in loans]
+        taken = [column for key, column in self._fields.found.items() if key in loans and "traits" not in key]
         others = {}
         for column in self._fields.table.columns:
             if column not in taken and column.name != "row":
@@ -198,27 +190,30 @@ class Tape:
 
     def split(self, skip_bad: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The good loans and the bad rows; or one error listing the bad rows, unless they are to be skipped."""
-        rows = sorted(self.problems)
-        bad = pd.DataFrame(
-            {
-                "row": rows,
-                "id": self.loans["id"].loc[rows].to_numpy(),
-                "problem": ["; ".join(self.problems[r]) for r in rows],
-            }
-        )
-        if rows and (not skip_bad or len(rows) == len(self.loans)):
-            lines = [f"  row {row}: {problem}" for row, problem in zip(bad["row"][:200], bad["problem"], strict=False)]
-            more = (
-                [f"  and {len(rows) - 200:,} more, which --skip-bad-rows with --out lists in full"]
-                if len(rows) > 200
-                else []
-            )
-            head = (
-                f"{self.name}: {len(rows):,} of {len(self.loans):,} rows are bad. "
-                "Correct them, or pass --skip-bad-rows."
-            )
-            raise RevmortError("\n".join([head, *lines, *more]))
-        return self.loans.drop(rows) if rows else self.loans, bad
+        return without_bad_rows(self.name, self.loans, self.problems, skip_bad)
+
+
+def flag_bad_ids(fields: Fields, ids: np.ndarray) -> None:
+    repeated = np.zeros(fields.size, bool)
+    if len(set(ids)) < len(ids):
+        repeated[fields.open] = pd.Series(ids[fields.open], dtype=object).duplicated(keep=False)
+    fields.flag(ids == "", "id is missing")
+    fields.flag(repeated & (ids != ""), "id '{}' is a duplicate", ids)
+
+
+def without_bad_rows(
+    name: str, loans: pd.DataFrame, problems: Mapping[int, list[str]], skip: bool
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    rows = sorted(problems)
+    causes = ["; ".join(problems[row]) for row in rows]
+    if rows and (not skip or len(rows) == len(loans)):
+        lines = [f"{name}: {len(rows):,} of {len(loans):,} rows are bad. Correct them, or pass --skip-bad-rows."]
+        lines += [f"  row {row}: {problem}" for row, problem in zip(rows[:200], causes, strict=False)]
+        if len(rows) > 200:
+            lines.append(f"  and {len(rows) - 200:,} more, which --skip-bad-rows with --out lists in full")
+        raise RevmortError("\n".join(lines))
+    bad = pd.DataFrame({"row": rows, "id": loans["id"].loc[rows].to_numpy(), "problem": causes})
+    return loans.drop(rows) if rows else loans, bad
 
 
 def read_tape(file: Any = None, **keys: Any) -> pd.DataFrame:

@@ -29,7 +29,8 @@ def states(fields: Fields) -> np.ndarray:
     if "status" not in fields.found:
         return np.where(over, "closed", "in-force")
     column = fields.column("status")
-    own = {cell.key_of(word): state for word, state in fields.source.statuses.items()}
+    meanings = fields.source.statuses.items()
+    own = {cell.key_of(word): "ended" if state in ("death", "care") else state for word, state in meanings}
     stated = fields.table.each(column, lambda c: own.get(cell.key_of(c)) or state_of(c) or "", "")
     advice = 'say what it means under [data.tape]: statuses = { "{}" = "in-force" }, or "closed" or "ended"'
     fields.flag((stated == "") & ~over, f"status '{{}}' is not known; {advice}", fields.texts("status"))

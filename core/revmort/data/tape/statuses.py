@@ -9,7 +9,7 @@ _STATES = {
     "|ok|normal|(in)?arrears",
     "closed": "(fully|full|early|voluntary)?(redeemed|redemption|repaid|repayment|closed|settled|paidoff|prepaid)"
     "(infull|early|voluntary|voluntarily|death|deceased|ltc|care)?"
-    "|paidinfull|discharged|terminated|cancell?ed|writtenoff|ntu|nottakenup|notinforce",
+    "|paidinfull|discharged|terminated|cancell?ed|writtenoff|ntu|nottakenup|notinforce|prepayment|refinanced|surrender(ed)?",
     # Nobody lives in the house any longer, and the debt is still to be repaid.
     "ended": "(deceased|dead|died|death|(moved)?(in|into|to)?(longterm)?care|ltc)((awaiting|pending)(sale|redemption))?"
     "|(awaiting|pending)sale|dueandpayable|repossessed|inpossession",
@@ -21,6 +21,14 @@ _YES = re.compile("y|yes|true|1|deceased|dead|died|(in)?(longterm)?care|ltc")
 def state_of(value: object) -> str | None:
     key = cell.key_of(value)
     return next((state for state, pattern in _STATES.items() if re.fullmatch(pattern, key)), None)
+
+
+def cause_of(value: object) -> str | None:
+    """As `state_of`, but "death" or "care" where the words say which."""
+    state, key = state_of(value), cell.key_of(value)
+    if state in ("closed", "ended") and re.search("deceased|dead|died|death", key):
+        return "death"
+    return "care" if state in ("closed", "ended") and re.search("care|ltc", key) else state
 
 
 def says_no(value: object) -> bool:

@@ -39,6 +39,8 @@ class Chooser:
     plain: Mapping[str, str]
     #: Whether the anchors have failed on this book.
     no_anchors: bool = False
+    #: Whether a measure reads the results by date.
+    dated: bool = False
 
     def may_approximate(self, product: str) -> bool:
         return not self.exact and sum(len(group.loans) for group in self._of(product)) > SMALL_BOOK
@@ -50,8 +52,8 @@ class Chooser:
         check_delay(contract, self.combination)
         if group.product in self.plain:
             return self.sizer.plain(group, self.plain[group.product])
-        if self.combination.has_select_rates:
-            return self.sizer.plain(group, "select rates depend on each loan's age at issue")
+        if self.dated and self.combination.termination.has_states:
+            return self.sizer.plain(group, "a measure may read the states of health")
         not_sorted = self._why_not_sorted(contract, group)
         if self.may_approximate(group.product) and not self.no_anchors:
             hard_to_sort = not_sorted or self._too_varied(group.product)
@@ -79,6 +81,8 @@ class Chooser:
         termination = self.combination.termination
         if termination.reads_paths:
             return f"the termination model '{termination.name}' reads each path"
+        if group.has_covariates or self.combination.is_personal:
+            return "each life has exits of its own"
         unknown = [name for name in group.options if name not in contract.book_options]
         if unknown:
             return f"the tape gives each its own `{unknown[0]}`"

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from revmort.data.tape.headings import RATINGS, TRAIT, is_covariate, is_of_a_life
 from revmort.interfaces.contract import Contract
 from revmort.interfaces.termination import TerminationModel
 from revmort.model.borrower import Borrower, Life
@@ -78,6 +79,11 @@ class Group:
         firsts = self.loans[HOUSEHOLD].iloc[[run.start for run in rows]]
         return list(zip(map(Household._make, firsts.itertuples(index=False)), rows, strict=True))
 
+    @property
+    def has_covariates(self) -> bool:
+        """Whether its lives differ by more than age and sex."""
+        return any(map(is_of_a_life, self.loans))
+
     @functools.cached_property
     def lives(self) -> set[tuple[float, str]]:
         return lives_in(self.loans)
@@ -121,6 +127,7 @@ class Group:
             "original_house_value",
             "rate",
             "margin",
+            *(name for name in loans if is_covariate(name) and loans[name].dtype == float),
             *self.options,
         ]
         numbers = [loans["balance"] / loans["house_value"], *(loans[name] for name in names if name in loans)]
@@ -158,22 +165,34 @@ def runs(values: np.ndarray, offset: int = 0) -> Iterator[slice]:
     return (slice(offset + int(a), offset + int(b)) for a, b in itertools.pairwise(edges))
 
 
+def rated_ages(loans: pd.DataFrame, age: str) -> pd.Series:
+    """`age` is "age" or "age2"."""
+    return loans[age] + loans.get(age.replace("age", "age_rating"), 0.0)
+
+
 def lives_in(loans: pd.DataFrame) -> set[tuple[float, str]]:
     """An age and a sex for each kind of life: a whole age, or the middle of a year of age."""
     return {
         (float(middle), str(sex))
         for age, column in (("age", "sex"), ("age2", "sex2"))
-        for sex, ages in loans.groupby(column, observed=True)[age]
+        for sex, ages in rated_ages(loans, age).groupby(loans[column], observed=True)
         for middle in np.unique((np.floor(ages.to_numpy()) + np.ceil(ages.to_numpy())) / 2)
         if sex
     }
 
 
+def _life_of(row: Mapping[Any, Any], suffix: str) -> dict[str, Any]:
+    life = {name: row[name + suffix] for name in ("age", "sex", *RATINGS) if name + suffix in row}
+    named = [(name, value) for name, value in row.items() if name.startswith(TRAIT[suffix])]
+    traits = {name.removeprefix(TRAIT[suffix]): value for name, value in named if value == value and value != ""}
+    return life | {"traits": traits} if traits else life
+
+
 def borrower_of(row: Mapping[Any, Any]) -> Borrower:
     return Borrower(
-        age=row["age"],
-        sex=row["sex"],
-        partner=Life(age=row["age2"], sex=row["sex2"]) if row["sex2"] else None,
+        **_life_of(row, ""),
+        partner=Life(**_life_of(row, "2")) if row["sex2"] else None,
+        rate_at_completion=None if pd.isna(row.get("rate_at_completion")) else row["rate_at_completion"],
         house_value=row["house_value"],
         balance=row["balance"],
         region=row["region"] or None,
@@ -190,19 +209,29 @@ class TapeLoans:
     options: Sequence[str] = ()
     compounding: str = "continuous"
 
+    @property
+    def _covariates(self) -> list[str]:
+        """Less ratings that change nothing, which would only keep the book from the fastest routes."""
+        idle = [
+            name for name, usual in RATINGS.items() if (self.frame.filter(regex=f"^{name}2?$") == usual).all(axis=None)
+        ]
+        return [name for name in self.frame if is_covariate(name) and name.removesuffix("2") not in idle]
+
     def named(self, position: int) -> str:
         return f"loan '{self.frame['id'].iloc[position]}' (row {self.frame['row'].iloc[position]})"
 
     def groups(self, contracts: Mapping[str, Contract], model: TerminationModel) -> Iterator[Group]:
         with calling(model, "lapses"):
-            lapses = model.own_exits or any(np.any(h) for h in model.lapses(np.arange(150)).values())
+            lapses = (
+                model.own_exits or model.reads_person or any(np.any(h) for h in model.lapses(np.arange(150)).values())
+            )
         loans = self.frame
         loans = loans.assign(lapse_years=loans["years_in_force"] * lapses, age2=loans["age2"].fillna(0.0))
         loans["own"] = np.arange(len(loans)) * model.own_exits
         loans["cohort"] = loans.groupby(HOUSEHOLD).ngroup()
         by_rate, by_margin = loans["rate"].notna(), loans["margin"].notna()
         terms = pd.Categorical.from_codes(np.where(by_rate, 2, by_margin), ["", "margin", "rate"])
-        needed = loans[list(dict.fromkeys([*_COLUMNS, "rate", "margin", *self.options]))]
+        needed = loans[list(dict.fromkeys([*_COLUMNS, *self._covariates, "rate", "margin", *self.options]))]
         for (product, term), part in needed.groupby([loans["product"], terms], observed=True):
             contract = contracts[product]
             options = [name for name in self.options if self._applies(name, part, contract)]
@@ -238,7 +267,7 @@ class TapeLoans:
         converted = {name: self._converted(loans[name], name, checked[0]) for name in own}
         regions, names = pd.factorize(loans["region"], sort=True)
         order = np.argsort(loans["cohort"].to_numpy() * len(names) + regions, kind="stable")
-        frame = loans[[*_COLUMNS, *term]].assign(**converted).take(order)
+        frame = loans[[*_COLUMNS, *self._covariates, *term]].assign(**converted).take(order)
         return Group(product=product, loans=frame, shared=shared, options=own)
 
     def _checked(self, contract: Contract, loans: pd.DataFrame, names: list[str], position: int) -> Contract:

@@ -13,7 +13,7 @@ from revmort.engine.book.survival import survival
 from revmort.engine.book.totals import Shares, Task
 from revmort.engine.combination import Combination
 from revmort.engine.exits import Exits
-from revmort.interfaces.termination import TerminationModel, cumulative_lapses, require_tags
+from revmort.interfaces.termination import TerminationModel, cumulative_lapses, require_tags, seeing_sex
 from revmort.model.borrower import Borrower
 from revmort.model.diagonals import Cohort, Diagonals, cohorts_of, whole_ages
 from revmort.model.grid import Array, Grid
@@ -97,7 +97,7 @@ def decrements_from(model: TerminationModel, hazard: Array, age: int) -> dict[st
 
 def _leaving(combination: Combination, hazards: dict[Cohort, Array], paths: int, age: int, sex: str) -> Array:
     """A cohort's hazard (years, paths) of leaving the house by any cause."""
-    model, hazard = combination.termination, hazards[age, sex]
+    model, hazard = seeing_sex(combination.termination, sex), hazards[age, sex]
     causes = decrements_from(model, hazard, age)
     with calling(model, "decrements"):
         return by_step(functools.reduce(np.add, causes.values()), paths, hazard.shape[1])

@@ -105,7 +105,7 @@ class Book:
     def settle_methods(self) -> None:
         """Put each group on a route that gives the plain method's figures under the present contracts."""
         chooser = Chooser(
-            self.job, self.combination, self.contracts, self.sizer, self.exact, self.plain, self.no_anchors
+            self.job, self.combination, self.contracts, self.sizer, self.exact, self.plain, self.no_anchors, self.dated
         )
         asked_for = {product for product, reason in self.plain.items() if reason == ASKED_FOR}
         reducing = None if self.dated else Reducing(self.level, self.run, self.not_reduced | asked_for)

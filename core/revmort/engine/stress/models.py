@@ -1,7 +1,7 @@
 """Putting a study's shocks on a combination of models, and saying where one cannot act."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -9,7 +9,7 @@ import numpy as np
 
 from revmort.engine.combination import Combination
 from revmort.engine.volatility import MEASURED_BLOCKS, Stretch
-from revmort.interfaces.termination import TerminationModel, declared_lapses
+from revmort.interfaces.termination import TerminationModel, declared_lapses, seeing_loan
 from revmort.study.stress import Shocks
 from revmort.support.errors import warn
 
@@ -44,17 +44,21 @@ def with_prepayment(combination: Combination, factor: float) -> Combination:
 def with_scaled_lapses(model: TerminationModel, factor: float) -> TerminationModel:
     """The model as a subclass of its own, so that `exits` sees the scaled hazards even where a plugin wrote it."""
 
-    def scaled(hook: Callable[[Any], Mapping[str, Any] | None]) -> Callable[[Any, Any], dict[str, Any]]:
-        # The hook stays bound to the unscaled model, so one hook that calls the other is not scaled twice.
-        return lambda _, given: {cause: factor * np.asarray(hazard) for cause, hazard in (hook(given) or {}).items()}
+    def scaled(hook: str) -> Callable[[Any, Any], dict[str, Any]]:
+        def on_unscaled(stressed: Any, given: Any) -> dict[str, Any]:
+            # So that one hook that calls the other is not scaled twice.
+            unscaled = seeing_loan(model, stressed._person)
+            return {cause: factor * np.asarray(h) for cause, h in (getattr(unscaled, hook)(given) or {}).items()}
+
+        return on_unscaled
 
     def book_lapses(_: Any, *given: Any) -> Any:
         form = declared_lapses(model, *given)
         return form and attrs.evolve(form, factor=factor * form.factor)
 
-    members: dict[str, Any] = {"__slots__": (), "lapses": scaled(model.lapses)}
+    members: dict[str, Any] = {"__slots__": (), "lapses": scaled("lapses")}
     if model.reads_paths:
-        members["path_lapses"] = scaled(model.path_lapses)
+        members["path_lapses"] = scaled("path_lapses")
         members["book_lapses"] = book_lapses
     changed = copy.copy(model)
     # Caches know a model by the name of its class.

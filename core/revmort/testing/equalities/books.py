@@ -15,7 +15,7 @@ from revmort.engine.stress.studies import stressed
 from revmort.engine.valuation import Valuation
 from revmort.model.borrower import Borrower
 from revmort.study.stress import Stress
-from revmort.support.options import continuous, with_terms
+from revmort.support.options import continuous, quoted, with_terms
 from revmort.testing.equalities.cell import Cell, Tape, is_close, legs_of, only, size_of
 from revmort.testing.verdicts import require
 
@@ -60,6 +60,8 @@ def loans_of(cell: Cell, tape: Tape) -> Iterator[tuple[str, Cell]]:
     groups = list(TapeLoans(frame, tape.options, study.compounding).groups(contracts, cell.model("termination")))
     for group in groups[:ALONE]:
         for position, borrower, contract in group.telling(max(ALONE // len(groups), 1)).one_by_one(contracts):
+            rate = borrower.rate_at_completion
+            borrower = with_terms(borrower, rate_at_completion=rate and quoted(rate, study.compounding))
             yield frame["id"][position], attrs.evolve(cell.changed(borrower=borrower), contract=contract)
 
 
@@ -87,8 +89,12 @@ def _made_up_tape(cell: Cell) -> Tape:
 
 def _row(number: int, borrower: Borrower) -> dict[str, Any]:
     row, partner = attrs.asdict(borrower, recurse=False) | {"id": str(number)}, borrower.partner
-    del row["partner"]
-    return row | ({"age2": partner.age, "sex2": partner.sex} if partner else {})
+    del row["partner"], row["traits"]
+    row |= {f"traits.{name}": value for name, value in borrower.traits.items()}
+    if partner:
+        row |= {f"{name}2": getattr(partner, name) for name in ("age", "sex", "mortality_multiple", "age_rating")}
+        row |= {f"traits2.{name}": value for name, value in partner.traits.items()}
+    return row
 
 
 def _with_and_without_stress(loan: Cell) -> list[Valuation]:

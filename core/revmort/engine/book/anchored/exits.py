@@ -12,6 +12,7 @@ from revmort.engine.book.draws import on_rows
 from revmort.engine.book.groups import borrower_of, lives_in
 from revmort.engine.combination import Combination
 from revmort.engine.exits import Exits
+from revmort.interfaces.termination import seeing_sex
 from revmort.model.diagonals import Cohort, Diagonals, cohorts_of
 from revmort.model.grid import Array
 from revmort.support.errors import PluginError, calling
@@ -59,7 +60,10 @@ class Mortality:
 
     def _tabulate(self) -> None:
         with calling(self.model, "decrements"):
-            each = [self.model.decrements(h, age + np.arange(h.shape[1])) for (age, _), h in self.hazards.items()]
+            each = [
+                seeing_sex(self.model, sex).decrements(h, age + np.arange(h.shape[1]))
+                for (age, sex), h in self.hazards.items()
+            ]
         with calling(self.model, "lapses"):
             lapses = {
                 c: np.ravel(h) for c, h in (self.model.lapses(np.arange(_POLICY_YEARS)) or {}).items() if np.any(h)

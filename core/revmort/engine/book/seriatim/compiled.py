@@ -6,13 +6,13 @@ from typing import Any
 import attrs
 
 from revmort.engine.accumulator import Calendar
-from revmort.engine.book.groups import HOUSEHOLD, Group, Household
+from revmort.engine.book.groups import HOUSEHOLD, Group, Household, borrower_of
 from revmort.engine.book.paths import Paths
 from revmort.engine.book.seriatim.chances import BASE_LAPSES, KEPT, OCCUPIED, STILL_OCCUPIED, known_lapses, leaving
 from revmort.engine.book.seriatim.economy import REGIONAL, Economy
 from revmort.engine.book.seriatim.households import HouseholdSurvival
 from revmort.engine.book.seriatim.houses import Houses
-from revmort.engine.book.seriatim.lapses import KnownLapses, causes_of
+from revmort.engine.book.seriatim.lapses import KnownLapses, causes_of, own_lapses
 from revmort.engine.book.seriatim.plain import with_own_store
 from revmort.engine.book.seriatim.sales import HOUSE_VALUE, Sales
 from revmort.engine.book.seriatim.sums import LoanSums
@@ -52,7 +52,7 @@ class Valuer:
         combination = with_own_store(job.combination)
         self.paths, self._contracts = Paths(combination, task, groups), task.contracts
         self.economy, scenarios, model = Economy(self.paths, task), self.paths.scenarios, combination.termination
-        causes = causes_of(model, self.economy.on_path, combination.grid)
+        causes = causes_of(model, self.economy.on_path, combination.grid, combination.borrower)
         self._describer = Describer(combination, scenarios, self.paths.count, causes)
         self.basis = Basis(
             causes=frozenset(causes),
@@ -62,7 +62,7 @@ class Valuer:
             deflated="deflator" in scenarios,
             dated=task.dated and task.weights is None,
         )
-        self.survival = HouseholdSurvival(model, self.paths.hazards, combination.grid, job.last_chance)
+        self.survival = HouseholdSurvival(combination, self.paths.hazards, job.last_chance)
         if self.basis.sales.own_risk:
             variance = scenarios["house_variance"][0]
             self.houses = Houses(combination.sampling.seed, task.blocks[0], self.economy.places, variance)
@@ -97,15 +97,20 @@ class _Batch:
         self._valuer, self._economy, combination = valuer, valuer.economy, valuer.paths.combination
         calendar = Calendar(attrs.evolve(combination.grid, steps=combination.horizon.steps))
         self.sums = LoanSums(group, valuer.paths.count, self._economy.padded, calendar)
-        self._households = list(map(Household._make, zip(*(group.loans[name] for name in HOUSEHOLD), strict=True)))
+        self._households: list[Any]
+        if group.has_covariates or combination.is_personal:
+            self._households = list(map(borrower_of, group.loans.to_dict("records")))
+        else:
+            self._households = list(map(Household._make, zip(*(group.loans[name] for name in HOUSEHOLD), strict=True)))
         self._regions = group.loans["region"].tolist()
         lapses = KnownLapses(combination.termination, column(group.loans, "years_in_force"), combination.grid)
-        known = lapses.by_cause()
+        model = combination.termination
+        known = own_lapses(model, self._households, combination.grid) if model.reads_person else lapses.by_cause()
         self.lapsing_by = tuple(known)
         self._by_loan = {known_lapses(cause): hazard for cause, hazard in known.items()}
         self._by_loan[HOUSE_VALUE] = column(group.loans, "house_value")
         if self._economy.on_path is not None:
-            self._by_loan[BASE_LAPSES] = lapses.base(self._economy.on_path)
+            self._by_loan[BASE_LAPSES] = lapses.base(self._economy.on_path, column(group.loans, "rate_at_completion"))
 
     def add(self, piece: Piece, weighting: Weighting) -> None:
         valuer, keys = self._valuer, arrays_of(weighting.writes)

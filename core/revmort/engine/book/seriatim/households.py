@@ -11,10 +11,11 @@ from revmort.engine.book.groups import Household
 from revmort.engine.book.paths import decrements_from
 from revmort.engine.book.seriatim.functions import exp, in_place
 from revmort.engine.book.survival import year_and_time_older
-from revmort.interfaces.termination import TerminationModel, household
+from revmort.engine.combination import Combination
+from revmort.interfaces.termination import TerminationModel, household, seeing, seeing_sex
 from revmort.model.borrower import Borrower, Life
-from revmort.model.diagonals import Cohort, Diagonals, whole_ages
-from revmort.model.grid import Array, Grid
+from revmort.model.diagonals import Cohort, ages_of, whole_ages
+from revmort.model.grid import Array
 from revmort.support.compiling import compiled
 from revmort.support.errors import calling
 from revmort.support.simd import padded, zeros
@@ -34,41 +35,59 @@ class HouseholdSurvival:
     A house is left in the first step that starts with a mean chance of its being occupied below `last_chance`.
     """
 
-    def __init__(self, model: TerminationModel, hazards: Hazards, grid: Grid, last_chance: float) -> None:
-        self._model, self._hazards, self._grid, self._last_chance = model, hazards, grid, last_chance
+    def __init__(self, combination: Combination, hazards: Hazards, last_chance: float) -> None:
+        self._combination, self._hazards, self._last_chance = combination, hazards, last_chance
+        self._model, self._grid = model, grid = combination.termination, combination.grid
         rows = max(map(len, hazards.values()))
         self._paths = paths = padded(rows) if rows > 1 else 1
         #: The chance that the house is occupied (times, paths), and that it is left (sets of causes, steps, paths).
         self.arrays = functools.cache(lambda sets: (zeros(grid.steps + 1, paths), zeros(sets, grid.steps, paths)))
-        self._by_set = functools.lru_cache(maxsize=96)(functools.partial(_decrements, model, hazards, paths))
+        self._by_set = functools.lru_cache(maxsize=96)(functools.partial(_of_cohort, model, hazards, paths))
         self._last: tuple[object, int] = (None, 0)
 
-    def fill(self, home: Household, sets: Sets) -> int:
-        """Put this household's chances in `arrays`. Return the steps that count."""
-        lives = [(home.age, home.sex), (home.age2, home.sex2)] if home.sex2 else [(home.age, home.sex)]
+    def fill(self, home: Household | Borrower, sets: Sets) -> int:
+        """Put this household's chances in `arrays`. Return the steps that count. A borrower shares nothing."""
+        if isinstance(home, Borrower):
+            self._last = (None, 0)
+            return self._personal(home, sets)
+        lives: list[tuple[float, Any]] = [(home.age, home.sex), (home.age2, home.sex2)][: 2 if home.sex2 else 1]
         if self._last[0] != (lives, sets):
-            dependent = home.sex2 and self._model.dependent_lives
-            self._last = (lives, sets), (self._dependent if dependent else self._independent)(lives, sets)
+            self._last = (lives, sets), self._by_cohort(lives, sets)
         return self._last[1]
 
-    def _independent(self, lives: list[tuple[float, str]], sets: Sets) -> int:
-        grid, (occupied, leaving) = self._grid, self.arrays(len(sets))
-        first, second = self._diagonals(*lives[0], sets), self._diagonals(*lives[-1], sets)
-        offsets = np.array([age % 1 for age, _ in lives], float)
-        ends = np.array([grid.steps_from(age) for age, _ in lives])
-        return _occupied(occupied, leaving, first, second, offsets, ends, grid.steps_per_year, self._last_chance)
+    def _by_cohort(self, lives: list[tuple[float, Any]], sets: Sets) -> int:
+        if len(lives) == 2 and self._model.dependent_lives:
+            (age, sex), (age2, sex2) = lives
+            return self._in_numpy(Borrower(age=age, sex=sex, partner=Life(age=age2, sex=sex2), house_value=1.0), sets)
+        pairs = [
+            [self._by_set(whole, sex, sets) for whole in whole_ages(age, self._grid.max_age)] for age, sex in lives
+        ]
+        ages = [age for age, _ in lives]
+        return self._independent(pairs, ages, list(map(self._grid.steps_from, ages)), sets)
 
-    def _diagonals(self, age: float, sex: str, sets: Sets) -> Pair:
-        younger, older = whole_ages(age, self._grid.max_age)
-        return self._by_set(younger, sex, sets), self._by_set(older, sex, sets)
+    def _personal(self, borrower: Borrower, sets: Sets) -> int:
+        if self._model.has_states or (borrower.partner and self._model.dependent_lives):
+            return self._in_numpy(borrower, sets)
+        pairs, persons = [], borrower.persons
+        for person in persons:
+            model, age = seeing(self._model, person), ages_of(person, 1)[0]
+            own = [hazard for hazard in self._combination.own_hazards(self._hazards, person) if hazard is not None]
+            pairs.append([_by_set(model, hazard, age + older, self._paths, sets) for older, hazard in enumerate(own)])
+        ends = [person.steps(self._grid) for person in persons]
+        return self._independent(pairs, [person.rated_age for person in persons], ends, sets)
 
-    def _dependent(self, lives: list[tuple[float, Any]], sets: Sets) -> int:
-        (age, sex), (age2, sex2) = lives
-        couple = Borrower(age=age, sex=sex, partner=Life(age=age2, sex=sex2), house_value=1.0)
-        grid = attrs.evolve(self._grid, steps=self._grid.steps_from(couple.youngest))
-        hazards = [Diagonals.of(self._hazards, *life, grid.max_age) for life in lives]
+    def _independent(self, pairs: list[list[Array]], ages: list[float], ends: list[int], sets: Sets) -> int:
+        """`pairs` has each life's hazards before and after its birthdays."""
+        first, second = ((pair[0], pair[-1]) for pair in (pairs[0], pairs[-1]))
+        (occupied, leaving), per_year = self.arrays(len(sets)), self._grid.steps_per_year
+        offsets = np.array(ages, float) % 1
+        return _occupied(occupied, leaving, first, second, offsets, np.array(ends), per_year, self._last_chance)
+
+    def _in_numpy(self, borrower: Borrower, sets: Sets) -> int:
+        grid = attrs.evolve(self._grid, steps=self._grid.steps_from(borrower.youngest))
+        hazards = [self._combination.own_hazards(self._hazards, person) for person in borrower.persons]
         with calling(self._model, "decrements"):
-            home = household(self._model, hazards, couple, grid)
+            home = household(self._model, hazards, borrower, grid)
         occupied, leaving = self.arrays(len(sets))
         _put(occupied[: grid.steps + 1], home.remaining)
         for left, names in zip(leaving, sets, strict=True):
@@ -82,9 +101,12 @@ def _put(by_time: Array, by_path: Array | float) -> None:
     by_time.T[: len(by_path)], by_time.T[len(by_path) :] = by_path, by_path[-1]
 
 
-def _decrements(model: TerminationModel, hazards: Hazards, paths: int, age: int, sex: str, sets: Sets) -> Array:
+def _of_cohort(model: TerminationModel, hazards: Hazards, paths: int, age: int, sex: str, sets: Sets) -> Array:
+    return _by_set(seeing_sex(model, sex), hazards[age, sex], age, paths, sets)
+
+
+def _by_set(model: TerminationModel, hazard: Array, age: int, paths: int, sets: Sets) -> Array:
     """Yearly hazards (sets + 1, years, paths), of which the last is that of all causes."""
-    hazard = hazards[age, sex]
     causes = decrements_from(model, hazard, age)
     by_set = np.zeros((len(sets) + 1, hazard.shape[1], paths))
     for total, names in zip(by_set, [*sets, causes], strict=True):

@@ -42,10 +42,13 @@ class Describer:
     @classmethod
     def on_first_block(cls, combination: Combination) -> "Describer":
         model, scenarios, grid = combination.termination, combination.scenarios(0), combination.grid
-        on_path = declared_lapses(model, scenarios, grid) if model.reads_paths else None
+        shared = model.reads_paths and not model.reads_person
+        on_path = declared_lapses(model, scenarios, grid) if shared else None
         if model.reads_paths and on_path is None:
             raise NotKnown(f"the termination model '{model.name}' reads each path")
-        return cls(combination, scenarios, combination.sampling.size(0), causes_of(model, on_path, grid))
+        return cls(
+            combination, scenarios, combination.sampling.size(0), causes_of(model, on_path, grid, combination.borrower)
+        )
 
     def pieces(self, contract: Contract, group: Group) -> Iterator[Piece]:
         """All the loans at once; or one at a time, if they have been sized."""
@@ -80,12 +83,13 @@ class Describer:
             period_hazards=_not_known,
             period_in_force=_not_known,
             noise=_not_known,
+            health=_not_known if self.combination.termination.has_states else None,
             **unknown,
         )
 
 
 def _not_known(*_: object) -> NoReturn:
-    raise NotKnown("its terms read mortality, the yield curve or the single house")
+    raise NotKnown("its terms read mortality, health, the yield curve or the single house")
 
 
 def compilable(contract: Contract, group: Group, combination: Combination, sizer: Sizer) -> Group:
@@ -96,6 +100,8 @@ def compilable(contract: Contract, group: Group, combination: Combination, sizer
     describer = Describer.on_first_block(combination)
     if not isinstance(contract, StepContract):
         raise NotKnown(f"'{contract.name}' is not written as a step")
+    if contract.draws_lives:
+        raise NotKnown(f"'{contract.name}' draws a life on each path")
     if reason := why_no_step(contract):
         raise NotKnown(reason)
     try:

@@ -1,0 +1,1 @@
+"""A lender's own exits, against those that a study expects."""
