@@ -15,6 +15,8 @@ from .api.changes import Change as Change
 from .api.changes import change as change
 from .api.experiences import Experience as Experience
 from .api.experiences import experience as experience
+from .api.explanations import Explanation as Explanation
+from .api.explanations import explain as explain
 from .api.inspecting import inspect as inspect
 from .api.quotes import Quote as Quote
 from .api.quotes import quote as quote

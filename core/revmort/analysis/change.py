@@ -15,7 +15,6 @@ from revmort.analysis.change_positions import (
     Figures,
     Valuer,
     comparable,
-    figures_of,
     warnings_of,
     with_sampling,
 )
@@ -34,6 +33,7 @@ METHODS = {
     "stepwise": "The inputs are changed one after another, in the order shown. "
     "Each step includes its interaction with those above it, so nothing is left over.",
 }
+ROLL_FORWARD = "roll-forward"
 
 Picks = Mapping[str, str | Sequence[str]]
 
@@ -43,6 +43,8 @@ class Movement:
     """The figures of an analysis of change. `revmort.Change` adds saving and showing them."""
 
     method: str
+    #: The columns of `table` that are figures.
+    figures: tuple[str, ...] = FIGURES
     #: A row for the opening, each input, what is left over, any sampling, and the closing.
     table: pd.DataFrame = attrs.field(repr=False)
     #: The tape's columns that changed and moved no figure.
@@ -99,10 +101,8 @@ def analyse_change(
 ) -> Movement:
     if method not in METHODS:
         raise RevmortError(f"there is no method '{method}'. {suggest(method, METHODS)}")
-    if tapes is not None and (not isinstance(tapes, list | tuple) or len(tapes) != 2 or any(t is None for t in tapes)):
-        raise RevmortError("give two tapes, the old and the new. If the book is the same, give its tape twice.")
-    opening, closing = map(valuer.end, studies, tapes or (None, None), _labels(pick))
-    first, last = figures_of(opening), figures_of(closing)
+    opening, closing = both_ends(studies, tapes, pick, valuer)
+    first, last = valuer.figures_of(opening), valuer.figures_of(closing)
     old, new = comparable(opening, closing)
     inputs = inputs_between(old, new)
     route = _Route(old, new, valuer, {frozenset(): first})
@@ -120,18 +120,35 @@ def analyse_change(
         rest = _less(end, route.figures(inputs))
     else:
         rest = functools.reduce(_less, (effect for _, effect in steps), _less(end, start))
-    rows = [_row("opening", "opening", _described(opening), first)]
+    rows = [_row("opening", "opening", described(opening), first)]
     rows += [_row("input", one.name, one.detail, effect) for one, effect in steps]
     rows.append(_row("left over", "left over", "", rest))
     if resampled:
         ends = (first, start) if on_closing_paths else (end, last)
         rows.append(_sampling_row(resampled, opening.study, closing.study, *ends))
-    rows.append(_row("closing", "closing", _described(closing), last))
+    rows.append(_row("closing", "closing", described(closing), last))
     if old.loans is not None and new.loans is not None and not old.loans.index.isin(new.loans.index).any():
         notes.append("No id is in both tapes, so every loan has left or is new. Check how the ids are written.")
-    warnings = [*notes, *_warnings(opening, closing, route.warnings)]
+    warnings = [*notes, *warnings_of_both(opening, closing, route.warnings)]
     table = pd.DataFrame(rows)
-    return Movement(method=method, table=table, idle_columns=idle, warnings=warnings, opening=opening, closing=closing)
+    return Movement(
+        method=method,
+        figures=valuer.figures,
+        table=table,
+        idle_columns=idle,
+        warnings=warnings,
+        opening=opening,
+        closing=closing,
+    )
+
+
+def both_ends(
+    studies: tuple[Study, Study], tapes: Sequence[Any] | None, pick: Picks, valuer: Valuer
+) -> tuple[Findings, Findings]:
+    if tapes is not None and (not isinstance(tapes, list | tuple) or len(tapes) != 2 or any(t is None for t in tapes)):
+        raise RevmortError("give two tapes, the old and the new. If the book is the same, give its tape twice.")
+    opening, closing = map(valuer.end, studies, tapes or (None, None), _labels(pick))
+    return opening, closing
 
 
 def _labels(pick: Picks) -> tuple[dict[str, str], dict[str, str]]:
@@ -209,12 +226,12 @@ def _first_lines(problem: RevmortError) -> str:
 
 
 def _less(figures: Figures, others: Figures) -> Figures:
-    return {name: figures[name] - others[name] for name in FIGURES}
+    return {name: figures[name] - others[name] for name in figures}
 
 
 def _row(kind: str, step: str, detail: str, figures: Figures) -> dict[str, Any]:
     row: dict[str, Any] = {"kind": kind, "step": step, "detail": detail}
-    for name in FIGURES:
+    for name in figures:
         row |= {name: figures[name].value, f"{name}_se": figures[name].se}
     return row
 
@@ -237,7 +254,7 @@ def _sampling_row(keys: list[str], old: Study, new: Study, before: Figures, afte
 
     detail = "; ".join(f"{key}: {getattr(old, key)} to {getattr(new, key)}" for key in keys)
     row: dict[str, Any] = {"kind": "sampling", "step": "sampling", "detail": detail}
-    for name in FIGURES:
+    for name in after:
         row |= {name: after[name].value - before[name].value, f"{name}_se": error(before[name], after[name])}
     return row
 
@@ -246,12 +263,12 @@ def _rescrambled(old: Study, new: Study) -> bool:
     return Workspace.sampling(old).group != Workspace.sampling(new).group
 
 
-def _described(findings: Findings) -> str:
+def described(findings: Findings) -> str:
     book = [] if findings.tape is None else [f"{len(findings.tape):,} loan{'s' * (len(findings.tape) != 1)}"]
     return "; ".join([*book, " / ".join(findings.baseline.key)])
 
 
-def _warnings(opening: Findings, closing: Findings, between: list[str]) -> list[str]:
+def warnings_of_both(opening: Findings, closing: Findings, between: list[str]) -> list[str]:
     first, last = warnings_of(opening), warnings_of(closing)
     # The steps repeat the ends' warnings with other numbers and labels, so they are told apart by their first words.
     said, new = {_gist(text) for text in (*first, *last)}, {_gist(text): text for text in between}

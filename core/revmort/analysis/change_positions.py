@@ -37,16 +37,39 @@ class Valuer:
 
     workers: int | None = None
     skip_bad_rows: bool = False
+    #: A further figure that is wanted.
+    of: str | None = None
+
+    @property
+    def figures(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*FIGURES, *filter(None, [self.of])]))
+
+    def figures_of(self, findings: Findings) -> Figures:
+        valuation = findings.baseline
+        value = valuation.estimates["value"] if findings.tape is not None else _value_of_loan(valuation)
+        figures = valuation.estimates | {"value": value}
+        if self.of and self.of not in figures:
+            raise RevmortError(f"there is no figure '{self.of}'. {suggest(self.of, figures)}")
+        return {name: figures[name] for name in self.figures}
 
     def end(self, study: Study, tape: Any, labels: Mapping[str, str]) -> Findings:
         """The opening or the closing position, as `run` or `portfolio` would value it."""
         with in_file(study.file):
             if tape is None and study.tape_hashes:
                 raise RevmortError("these are the results of a book. Give both tapes: --tapes OLD NEW.")
-            study = _narrowed(study, labels, by_product=tape is not None and _names_products(study, tape))
+            study = self._with_measure(
+                narrowed(study, labels, tape is not None and _names_products(study, tape)), study
+            )
         if tape is None:
             return value_study(study)
         return value_book(study, tape, runner(self.workers, None), self.skip_bad_rows, (), False)
+
+    def _with_measure(self, study: Study, whole: Study) -> Study:
+        """The narrowed study, with the measure that gives the further figure, if one does."""
+        label = (self.of or "").partition(".")[0]
+        if "." in (self.of or "") and label not in whole.measure | whole.contract:
+            raise RevmortError(f"no measure is labelled '{label}'. Add it to both studies, to follow '{self.of}'.")
+        return with_terms(study, measure={label: whole.measure[label]}) if label in whole.measure else study
 
     def between(self, position: Position) -> tuple[Figures, list[str]]:
         """The figures of a position, and its warnings."""
@@ -57,16 +80,18 @@ class Valuer:
             findings = value_book(position.study, tape, runner(self.workers, None), False, (), False, read_before=True)
         else:
             sampling = Workspace.sampling(position.study)
-            return dict.fromkeys(FIGURES, sampling.sample(sampling.blocks).exact(0.0)), []
+            return dict.fromkeys(self.figures, sampling.sample(sampling.blocks).exact(0.0)), []
         # What can be said of the tapes' columns was said of the tapes themselves.
-        return figures_of(findings), [text for text in warnings_of(findings) if not text.startswith("the DataFrame")]
+        return self.figures_of(findings), [
+            text for text in warnings_of(findings) if not text.startswith("the DataFrame")
+        ]
 
 
 def _names_products(study: Study, tape: Any) -> bool:
     return bool((tape_for(study, tape).loans["product"] != "").any())
 
 
-def _narrowed(study: Study, labels: Mapping[str, str], by_product: bool) -> Study:
+def narrowed(study: Study, labels: Mapping[str, str], by_product: bool) -> Study:
     """The study with one model of each kind, and nothing that the figures do without."""
     study.require("mortality", "economy", "contract")
     if by_product and "contract" in labels:
@@ -82,12 +107,6 @@ def _narrowed(study: Study, labels: Mapping[str, str], by_product: bool) -> Stud
         models[kind] = {label: own[label]}
     blank = Study()
     return with_terms(study, start=study.start_year, **models, **{key: getattr(blank, key) for key in _IDLE})
-
-
-def figures_of(findings: Findings) -> Figures:
-    valuation = findings.baseline
-    value = valuation.estimates["value"] if findings.tape is not None else _value_of_loan(valuation)
-    return {"value": value, "nneg": valuation.estimates["nneg"], "epv": valuation.estimates["epv"]}
 
 
 def warnings_of(findings: Findings) -> list[str]:

@@ -32,7 +32,7 @@ def _compared(valuation: Valuation) -> list[str]:
     """The usual figures, a book's value, and the measures' figures."""
     measures = tuple(f"{label}." for label in valuation.measures)
     others = [name for name in valuation.estimates if name.startswith(measures)]
-    book = ["value"] if valuation.loans is not None else []
+    book = ["value"] if valuation.methods is not None else []
     # A measure's own `x_change` keeps that name.
     return [*COMPARED, *book, *(name for name in others if f"{name}_change" not in others)]
 

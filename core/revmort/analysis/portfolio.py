@@ -1,20 +1,24 @@
 """Valuing a book under a study's models and stresses."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import Any, get_args
 
 import attrs
 import numpy as np
 import pandas as pd
 
+from revmort.analysis.held_spreads import flag_unsolvable, with_solved_spreads
+from revmort.analysis.matching import Period, cash_flows
 from revmort.analysis.results import Findings, Variation, sweep_name
-from revmort.data.tape.headings import MEANINGS
+from revmort.data.tape.headings import MEANINGS, OWN_RATES
 from revmort.data.tape.reader import Purpose, Tape
 from revmort.data.tape.terms import as_text
 from revmort.engine.book.groups import borrower_of, rated_ages
 from revmort.engine.book.tasks import Runner
 from revmort.engine.book.valuation import Book
+from revmort.engine.combination import Combination
 from revmort.engine.figures import Reporting
 from revmort.engine.grid_run import Failure, check_size, combinations, paths_needed, swept, unmoved, value_all
 from revmort.engine.stress.revaluation import Setting
@@ -26,6 +30,7 @@ from revmort.model.borrower import Borrower
 from revmort.model.scenarios import REGION
 from revmort.study.definition import Study
 from revmort.support import limits
+from revmort.support.entries import GRID_KINDS
 from revmort.support.errors import RevmortError, in_file, listing, suggest
 from revmort.support.hashing import fingerprint
 from revmort.support.options import continuous, highest_decimal, with_terms
@@ -45,7 +50,11 @@ def value_book(
     by: Sequence[str],
     loan_by_loan: bool,
     read_before: bool = False,
+    period: Period | None = None,
 ) -> Findings:
+    """With a `period`, the cash flows for matching are laid out too."""
+    if period not in (None, *get_args(Period)):
+        raise RevmortError(f'cash flows are by "step" or by "year", not by {period!r:.30}.')
     with in_file(study.file):
         study.require("mortality", "economy", "contract")
         check_size(study)
@@ -62,6 +71,9 @@ def value_book(
     workspace = Workspace()
     workspace.note_data(study)
     check_rows(read, study, workspace)
+    solves = read.source.completion_curves is not None
+    if solves:
+        flag_unsolvable(read)
     loans, skipped = read.split(skip_bad_rows)
     loans = loans.reset_index()
     hashes = read.reading.files or {"tape": _hash_of(loans, read.options)}
@@ -81,16 +93,32 @@ def value_book(
     if study.longevity_tvar is not None:
         workspace.note(["longevity_tvar is not worked out for a book."])
     sweeps, stresses = [], []
+    flows: list[pd.DataFrame] = []
+
+    def lay_out(stress: str, book: Book, labels: dict[str, str]) -> None:
+        if period is not None:
+            table = cash_flows(book, loans, by, period)
+            flows.append(pd.concat([pd.DataFrame(labels | {"stress": stress}, table.index), table], axis=1))
+
     with running as run, in_file(study.file):
+        if solves:
+            loans = with_solved_spreads(
+                loans,
+                read,
+                study,
+                functools.partial(baseline_book, options=read.options, workspace=workspace.renewed(), run=run),
+            )
         while True:
             grid = BookGrid(study, loans, read.options, workspace, run, loan_by_loan)
-            valuations, failures = grid.value()
+            valuations, failures = grid.value(keep=period is not None)
             if (needed := paths_needed(study, valuations, workspace)) is None:
                 break
             study = with_terms(study, paths=needed)
+        for valuation in valuations if period else ():
+            lay_out("", grid.books[valuation.key], valuation.labels)
         for label in study.stress:
             workspace.variation = f"stress.{label}"
-            outcome = grid.under(stressed(study, label), valuations)
+            outcome = grid.under(stressed(study, label), valuations, functools.partial(lay_out, label))
             workspace.note(unmoved(label, valuations, outcome[0]))
             stresses.append(Variation.of({"stress": label}, valuations, *outcome))
         for values, varied in _swept(study) if valuations else ():
@@ -101,7 +129,17 @@ def value_book(
         workspace.variation = ""
         results = Findings.of(study, workspace, valuations, failures, sweeps, stresses)
     accounts = {"reconciliation": read.reconciliation(), "mapping": read.uses}
-    return attrs.evolve(results, tape=loans, skipped=skipped, tape_hashes=hashes, **accounts)
+    matching = pd.concat(flows, ignore_index=True).fillna(0.0) if flows else None
+    return attrs.evolve(
+        results,
+        cash_flows=matching,
+        causes=read.causes,
+        options=tuple(read.options),
+        tape=loans,
+        skipped=skipped,
+        tape_hashes=hashes,
+        **accounts,
+    )
 
 
 def _hash_of(loans: pd.DataFrame, options: Sequence[str]) -> str:
@@ -119,7 +157,8 @@ class BookGrid:
     workspace: Workspace
     run: Runner
     loan_by_loan: bool
-    _books: dict[tuple[str, ...], Book] = attrs.field(factory=dict, init=False)
+    #: Those that were valued, if they are kept.
+    books: dict[tuple[str, ...], Book] = attrs.field(factory=dict, init=False)
 
     @property
     def mixed(self) -> bool:
@@ -130,14 +169,20 @@ class BookGrid:
         wanted = [c | {"contract": MIXED} if self.mixed else c for c in combinations(self.study)]
         return list({tuple(c.values()): c for c in wanted}.values())
 
-    def value(self) -> Valued:
+    def value(self, keep: bool = False) -> Valued:
+        def one(setting: Setting) -> Valuation:
+            book = self.book(setting.combination, setting.labels)
+            if keep or self.study.stress:
+                self.books[tuple(setting.labels.values())] = book
+            return book.value(setting, Reporting.of(self.study).holding({}))
+
         wanted = self.wanted
         cells = len(wanted) * len(self.loans)
         limits.check(cells, limits.PATH_VALUES, "loans x grid cells", "Use fewer models at a time.")
-        return value_all(self.workspace, self.study, wanted, _extremes(self.loans), self._one, check_contracts=False)
+        return value_all(self.workspace, self.study, wanted, _extremes(self.loans), one, check_contracts=False)
 
-    def _one(self, setting: Setting) -> Valuation:
-        study, combination, labels = self.study, setting.combination, setting.labels
+    def book(self, combination: Combination, labels: Mapping[str, str]) -> Book:
+        study = self.study
         products = self.loans["product"].replace("", next(iter(study.contract))) if self.mixed else labels["contract"]
         own = with_continuous_rates(self.loans.assign(product=products), study.compounding)
         contracts = {
@@ -145,7 +190,7 @@ class BookGrid:
         }
         for contract in contracts.values():
             check_needs(contract, combination.market, labels["economy"])
-        book = Book(
+        return Book(
             combination,
             own,
             contracts,
@@ -157,26 +202,38 @@ class BookGrid:
             level=study.levels[0],
             dated=Reporting.of(study).dated,
         )
-        if study.stress:
-            self._books[tuple(labels.values())] = book
-        return book.value(setting, Reporting.of(study).holding({}))
 
-    def under(self, stress: Study, base: list[Valuation]) -> Valued:
-        """The books that were valued, on the terms that were settled for them."""
+    def under(
+        self, stress: Study, base: list[Valuation], seen: Callable[[Book, dict[str, str]], None] | None = None
+    ) -> Valued:
+        """The books that were valued, on the terms that were settled for them.
+
+        Each is `seen` afterwards, if at all, and then has no table of loans.
+        """
 
         def shocked(setting: Setting) -> Valuation:
             held = Reporting.of(setting.study).holding(next(v._terms for v in base if v.labels == setting.labels))
-            return self._books[tuple(setting.labels.values())].under(setting, self.study).value(setting, held)
+            book = self.books[tuple(setting.labels.values())].under(setting, self.study)
+            valuation = book.value(setting, held, by_loan=seen is None)
+            if seen is not None:
+                seen(book, setting.labels)
+            return valuation
 
         return value_all(self.workspace, stress, [v.labels for v in base], _extremes(self.loans), shocked, False)
+
+
+def baseline_book(study: Study, loans: pd.DataFrame, options: Sequence[str], workspace: Workspace, run: Runner) -> Book:
+    """The loans under the study's baseline models, ready to be valued."""
+    labels = {kind: study.baseline.get(kind) or next(iter(getattr(study, kind))) for kind in GRID_KINDS}
+    models = (labels["mortality"], labels["termination"], labels["economy"])
+    combination = workspace.combination(study, *models, _extremes(loans))
+    return BookGrid(study, loans, options, workspace, run, False).book(combination, labels)
 
 
 def with_continuous_rates(loans: pd.DataFrame, compounding: str) -> pd.DataFrame:
     if compounding == "continuous":
         return loans
-    return loans.assign(
-        **{key: np.log1p(loans[key]) for key in ("rate", "margin", "rate_at_completion") if key in loans}
-    )
+    return loans.assign(**{key: np.log1p(loans[key]) for key in ("rate", "margin", *OWN_RATES) if key in loans})
 
 
 def _for_one_loan(key: str) -> bool:
@@ -293,6 +350,6 @@ def _extremes(loans: pd.DataFrame) -> list[Borrower]:
     firsts, seconds = loans["age"].groupby(loans["sex"]), loans["age2"].dropna().groupby(loans["sex2"])
     ends = [row for ages in (firsts, seconds) for end in (ages.idxmin(), ages.idxmax()) for row in end]
     ends += [ages.idxmin() for key in ("age", "age2") if len(ages := rated_ages(loans, key).dropna())]
-    ends += list(loans.get("rate_at_completion", loans["age"][:0]).dropna().index[:1])
+    ends += [row for key in OWN_RATES if key in loans for row in loans[key].dropna().index[:1]]
     rows = dict.fromkeys([*ends, *loans.drop_duplicates("region").index])
     return sorted((borrower_of(loans.loc[row]) for row in rows), key=lambda borrower: borrower.youngest)

@@ -11,6 +11,7 @@ import attrs
 import pandas as pd
 
 from revmort.analysis import comparison
+from revmort.analysis.groupings import as_names, banded
 from revmort.data.files import decode, locate, read_bytes
 from revmort.engine.grid_run import Failure
 from revmort.engine.valuation import Valuation
@@ -67,6 +68,12 @@ class Findings:
     reconciliation: pd.DataFrame | None = attrs.field(default=None, repr=False)
     #: For a book: each column of the tape, and its use.
     mapping: pd.DataFrame | None = attrs.field(default=None, repr=False)
+    #: For a book, if they were asked for: expected cash flows for matching, with no stress and under each.
+    cash_flows: pd.DataFrame | None = attrs.field(default=None, repr=False)
+    #: By id, the cause of the latest exit that the tape records.
+    _causes: dict[str, str] = attrs.field(factory=dict, repr=False)
+    #: The columns of `tape` that are options of a contract.
+    _options: tuple[str, ...] = attrs.field(default=(), repr=False)
     _tape_hashes: dict[str, str] = attrs.field(factory=dict, repr=False)
     _plugin_hashes: dict[str, str] = attrs.field(factory=dict, repr=False)
     _workspace: Workspace = attrs.field(repr=False)
@@ -147,7 +154,7 @@ class Findings:
         return comparison.model_risk_by_basis(self.valuations)
 
     def stacked(self, part: str) -> pd.DataFrame:
-        """Every valuation's `cashflows`, `exits`, `loans`, `methods` or `schedule` in one table, with its labels."""
+        """Every valuation's `cashflows`, `exits`, `health`, `loans`, `methods` or `schedule`, with its labels."""
         frames = []
         for v in self.valuations:
             frame = (v.contract.schedule() if v.contract else None) if part == "schedule" else getattr(v, part)
@@ -163,14 +170,7 @@ class Findings:
             raise RevmortError(
                 f"the tape has no column '{column}'. {suggest(column, [] if self.tape is None else self.tape)}"
             )
-        by = self.tape[column]
-        numbers = pd.to_numeric(by.mask(by == ""), errors="coerce")
-        if column != "id" and numbers.nunique() > 12 and numbers.count() == (by.notna() & (by != "")).sum():
-            bands = pd.qcut(numbers, 5, duplicates="drop")
-            ends = numbers.groupby(bands, observed=False).agg(["min", "max"])
-            by = bands.cat.rename_categories(
-                [f"{a:,.7g} to {b:,.7g}" if a == a else str(i) for i, (a, b) in enumerate(ends.to_numpy())]
-            )
+        by = banded(self.tape, column)
         frames = []
         for v in self.valuations:
             assert v.loans is not None
@@ -178,12 +178,7 @@ class Findings:
             figures = [name for name in v.loans if name != "id" and not str(name).endswith("_se")]
             amounts = pd.concat([self.tape[["balance", "house_value"]], v.loans[figures]], axis=1)
             sums = amounts.assign(loans=1).groupby(by.rename("group"), dropna=False, observed=True).sum().reset_index()
-            sums["group"] = (
-                sums["group"]
-                .astype(object)
-                .where(sums["group"].notna(), "")
-                .map(lambda g: f"{g:g}" if isinstance(g, float) else str(g))
-            )
+            sums["group"] = as_names(sums["group"])
             sums["odds"] = odds_of(v.basis)
             frames.append(pd.concat([pd.DataFrame(v.labels | {"by": column}, sums.index), sums], axis=1))
         return pd.concat(frames, ignore_index=True)

@@ -16,7 +16,7 @@ from revmort.interfaces.contract import Disclosure
 from revmort.study.defaults import defaults
 from revmort.study.definition import Study, StudyLike, as_study
 from revmort.study.study_file import FORMAT, origins
-from revmort.support.errors import RevmortError, calling
+from revmort.support.errors import RevmortError, calling, warn
 from revmort.support.options import read_with, with_terms
 from revmort.support.plain import plain
 from revmort.support.registry import registry
@@ -92,6 +92,10 @@ def quote(
         "stress": None,
         "baseline": None,
     }
+    if base.borrower and any(
+        life.mortality_multiple != 1 or life.age_rating or life.traits for life in base.borrower.lives
+    ):
+        warn("A quote is for a new borrower, so it leaves out the study's ratings and traits. Set them again for it.")
     edits |= {"borrower.partner": partner, "borrower.region": base.borrower.region if base.borrower else None}
     if study is None:
         edits["start"] = datetime.date.today().year

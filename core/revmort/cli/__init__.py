@@ -11,7 +11,18 @@ from pathlib import Path
 
 import click
 
-from revmort.cli import authoring, changes, console, experiences, exploring, modelling, options, pricing, welcome
+from revmort.cli import (
+    authoring,
+    changes,
+    console,
+    experiences,
+    explanations,
+    exploring,
+    modelling,
+    options,
+    pricing,
+    welcome,
+)
 from revmort.cli.commands import INTERRUPTED, Commands
 from revmort.support.errors import RevmortError
 
@@ -29,6 +40,7 @@ _COMMANDS = [
     pricing.portfolio,
     changes.change,
     experiences.experience,
+    explanations.explain,
     modelling.export,
     authoring.example_tape,
     authoring.plugins,

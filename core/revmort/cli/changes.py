@@ -18,6 +18,8 @@ from revmort.cli.options import PATH, changes, check_folder, load_plugins, pairs
 @argument("new", "The closing study.", type=PATH)
 @click.option("--tapes", type=PATH, nargs=2, metavar="OLD NEW", help="A book's two tapes.")
 @click.option("--stepwise", is_flag=True, help="Change the inputs one after another, not each alone from the opening.")
+@click.option("--roll-forward", is_flag=True, help="Follow one figure of a book: the expected, experience, the rest.")
+@click.option("--of", metavar="FIGURE", help="That figure, by default value; or a further one, such as fair.value.")
 @click.option(
     "--pick",
     multiple=True,
@@ -39,6 +41,8 @@ def change(
     new: Path,
     tapes: tuple[Path, Path] | None,
     stepwise: bool,
+    roll_forward: bool,
+    of: str | None,
     pick: Sequence[str],
     workers: int | None,
     skip_bad_rows: bool,
@@ -66,7 +70,8 @@ def change(
             old,
             new,
             tapes=[keys | {"file": tape} for tape in tapes] if tapes else None,
-            method="stepwise" if stepwise else "alone",
+            method="roll-forward" if roll_forward else "stepwise" if stepwise else "alone",
+            of=of,
             pick=picked,
             changes=changes(sets, seed, paths),
             workers=workers,

@@ -137,6 +137,9 @@ def run(
 @options.study
 @argument("tape", "A row for each loan. `inspect` drafts the study's lines for it.", type=PATH)
 @click.option("--by", multiple=True, metavar="COLUMN", help="Break the totals down by a column of the tape.")
+@click.option(
+    "--cash-flows", metavar="step|year", help="With --out, write matching.csv: cash flows by --by and stress."
+)
 @options.workers
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
 @click.option("--skip-bad-rows", is_flag=True, help="Leave bad rows out, and list them.")
@@ -155,6 +158,7 @@ def portfolio(
     study: Path,
     tape: Path,
     by: Sequence[str],
+    cash_flows: Any,
     workers: int | None,
     scheduler: str | None,
     skip_bad_rows: bool,
@@ -176,6 +180,8 @@ def portfolio(
     """Value a whole book of loans."""
     load_plugins(plugin)
     check_out(out, force, save_paths)
+    if cash_flows and out is None:
+        raise RevmortError("--cash-flows writes a file. Name its folder with --out.")
     keys = {"file": tape, "unit": unit, "sheet": sheet, "decimal": decimal, "encoding": encoding}
     with imported("revmort.analysis.portfolio", "revmort.engine.book.sorting.route"), working():
         from revmort.engine.book.sorting.route import get_ready
@@ -190,6 +196,7 @@ def portfolio(
             scheduler=scheduler,
             skip_bad_rows=skip_bad_rows,
             by=by,
+            cash_flows=cash_flows,
         )
     _finish(results, json, out, by, strict=strict, force=force, save_paths=save_paths)
 

@@ -2,10 +2,12 @@
 
 import functools
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 
+from revmort.engine.awaiting import check_nothing_is_lent, until_sale
 from revmort.engine.exits import Exits
 from revmort.engine.lapsing import lapsing_case, path_causes
 from revmort.engine.legs import Legs
@@ -23,12 +25,12 @@ from revmort.model.diagonals import Cohort, Diagonals, cohorts_of
 from revmort.model.estimates import Losses, Sample
 from revmort.model.grid import Array, Grid
 from revmort.model.health import Chain, Health, drawn_histories
-from revmort.model.outcome import Reshape
+from revmort.model.outcome import HeldSpreads, Reshape
 from revmort.model.scenarios import Scenarios, read_only
 from revmort.model.selection import own_hazards
 from revmort.model.survival import Survival, with_lapses
 from revmort.study.stress import Shocks
-from revmort.support.errors import warn
+from revmort.support.errors import RevmortError, warn
 from revmort.support.hashing import fingerprint
 from revmort.support.options import with_terms
 
@@ -57,16 +59,19 @@ class Combination:
     stretch: Stretch | None = None
     #: A measure's changes to the scenarios, made after the stresses.
     reshapes: tuple[Reshape, ...] = ()
+    held: HeldSpreads | None = None
     #: The legs that need a drawn house, by the fingerprint of their contract.
     _drawn: dict[str, frozenset[str]] = attrs.field(factory=dict, init=False)
 
     @functools.cached_property
     def keys(self) -> dict[str, Hashable]:
-        lives = fingerprint([(p.key, p.model.factor, p.model.closure) for p in self.projections.values()])
+        lives = fingerprint([(p.key, p.model.factor, p.model.closure, p.shock) for p in self.projections.values()])
         # A model's own `exits` is shown the whole borrower, and may read any of it.
         sees_all = self.termination.own_exits or self.termination.reads_person
         shown = self.borrower if sees_all else (self.borrower.lives, self.borrower.years_in_force)
-        lives_key = fingerprint(lives, [id(p.selection) for p in self.projections.values()], self.termination, shown)
+        lives_key = fingerprint(
+            lives, [id(p.selection) for p in self.projections.values()], self.termination, shown, self.borrower.ended_by
+        )
         unstressed = (
             "unstressed",
             self.market_key,
@@ -113,7 +118,7 @@ class Combination:
         scenarios = self.market.overlay(unstressed)
         if self.stretch is not None:
             scenarios = self.stretch(scenarios)
-        return functools.reduce(reshaped, self.reshapes, self.shocks.drifted(scenarios, self.market.basis))
+        return functools.reduce(reshaped, self.reshapes, self.shocks.applied(scenarios, self.market.basis))
 
     def cohort_hazards(self, cohorts: Sequence[Cohort], block: int) -> dict[Cohort, Array]:
         """Each cohort's force of mortality (paths or 1, years), from the valuation date to `max_age`."""
@@ -164,6 +169,8 @@ class Combination:
 
     def exits(self, block: int) -> Exits:
         def make() -> Exits:
+            if cause := self.borrower.ended_by:
+                return Exits.checked(self.termination, {cause: np.eye(1, self.grid.steps)}, self.grid, 1)
             return Exits.of(self.termination, self._hazards(block), self.borrower, self.grid, self.sampling.size(block))
 
         return self.store.get(self.keys["exits"], block, make, lambda exits: exits.nbytes)
@@ -239,7 +246,7 @@ class Combination:
     def case_under(self, contract: Contract | None, block: int, delay: int) -> Case:
         """The loan with its final exits, once borrowers have seen the contract, if there is one yet."""
         case = self.case(block, delay)
-        if contract is None:
+        if contract is None or self.borrower.ended_by:
             return case
         home = None
         if contract.draws_lives and self.termination.has_states:
@@ -279,8 +286,14 @@ class Combination:
 
     def legs(self, contract: Contract, block: int, delay: int) -> Legs:
         """A contract's legs on one block, weighted by the final exits."""
+        if self.borrower.ended_by:
+            contract = until_sale(contract, self.borrower, self.grid)
+            delay = self.grid.whole_steps(contract.delay, "sale_delay")
         case = self.case_under(contract, block, delay)
-        legs = Legs(contract, case, self.shocks.expense, self._legs_to_draw(contract, case))
+        spread = None if self.held is None else float(self.held_spreads(self.borrower.held_spread))
+        legs = Legs(contract, case, self.shocks.expense, self._legs_to_draw(contract, case), spread)
+        if self.borrower.ended_by:
+            check_nothing_is_lent(legs)
         if self.market.has_tails and legs.drawn & legs.roles.net.keys():
             warn_of_drawn_house("Some payments")
         if self.market.has_tails and contract.draws_lives and not self.single_loan:
@@ -289,6 +302,16 @@ class Combination:
                 "hold. Where one loan stands for a pool, VaR and CVaR overstate the risk: value a tape for those."
             )
         return legs
+
+    def held_spreads(self, own: Any) -> Array:
+        """The spreads of loans whose own are these, or are missing."""
+        assert self.held is not None
+        own = np.asarray(own, float)
+        if self.held.otherwise is None and np.isnan(own).any():
+            raise RevmortError(
+                "some loans have no held_spread. Give them one, or give the measure a `spread` for them."
+            )
+        return np.nan_to_num(own, nan=self.held.otherwise or 0.0)
 
     def _legs_to_draw(self, contract: Contract, case: Case) -> frozenset[str]:
         if not (case.diversified and "house_variance" in case.scenarios):

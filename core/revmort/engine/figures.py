@@ -45,6 +45,8 @@ class Reporting:
     @classmethod
     def of(cls, study: Study) -> "Reporting":
         measures = {label: continuous(measure, study.compounding) for label, measure in study.measure.items()}
+        if study.applied:
+            measures = {label: measure for label, measure in measures.items() if not measure.base_only}
         return cls(study.levels, study.risk, study.compounding, study.longevity_tvar, measures)
 
     def holding(self, held: Mapping[str, MeasureTerms]) -> "Reporting":
@@ -100,6 +102,21 @@ def measured(outcome: Outcome, reporting: Reporting) -> dict[str, Estimate]:
     return estimates
 
 
+def measured_by_loan(
+    outcome: Outcome, reporting: Reporting, estimates: Mapping[str, Estimate], loans: int
+) -> dict[str, Array]:
+    """The measures' figures for each of a book's loans, named `label.figure`."""
+    columns = {}
+    for label, measure in reporting.measures.items():
+        with calling(measure, "by_loan"):
+            own = measure.by_loan(outcome if measure.needs_dates else attrs.evolve(outcome, dated=None))
+        for name, values in own.items():
+            if np.shape(values) != (loans,) or f"{label}.{name}" not in estimates:
+                raise PluginError(f"plugin '{measure.name}': by_loan() must give one of its figures, for every loan.")
+            columns[f"{label}.{name}"] = values
+    return columns
+
+
 def _on_its_terms(label: str, outcome: Outcome, reporting: Reporting) -> dict[str, Estimate]:
     """One measure's figures, on the terms that are held for it, or else on those that it settles now."""
     measure, terms = reporting.measures[label], reporting.held.get(label)
@@ -136,7 +153,12 @@ def _check_figures(figures: Any, measure: Measure, sample: Sample) -> None:
 
 
 def outcome_of(
-    accumulators: list[Accumulator], combination: Combination, blocks: range, sample: Sample, reporting: Reporting
+    accumulators: list[Accumulator],
+    combination: Combination,
+    blocks: range,
+    sample: Sample,
+    reporting: Reporting,
+    has_held_spreads: bool,
 ) -> Outcome:
     """What measures see of one product's accumulator, or of several together."""
     by_role: dict[str, Array] = {
@@ -148,6 +170,7 @@ def outcome_of(
         basis=combination.market.basis,
         compounding=reporting.compounding,
         has_odds=combination.market.has_tails,
+        has_held_spreads=has_held_spreads,
         by_role=Table(by_role),
         dated=_dated(accumulators, combination, blocks) if accumulators[0].dated else None,
     )

@@ -42,10 +42,18 @@ class Part:
 
 
 class Legs:
-    """Works out each leg once, when it is first asked for. Those named in `drawn` are worked out on a drawn house."""
+    """Works out each leg once, when it is first asked for. Those named in `drawn` are worked out on a drawn house.
+
+    With a held `spread`, every amount is first discounted at it, and `net` is before financing.
+    """
 
     def __init__(
-        self, contract: Contract, case: Case, expense_factor: float = 1.0, drawn: frozenset[str] = frozenset()
+        self,
+        contract: Contract,
+        case: Case,
+        expense_factor: float = 1.0,
+        drawn: frozenset[str] = frozenset(),
+        spread: float | None = None,
     ) -> None:
         self.contract, self.case, self._expense_factor, self.drawn = contract, case, expense_factor, drawn
         self._amounts: dict[str, Array] = {}
@@ -62,10 +70,16 @@ class Legs:
                 f"{self.who}: legs need distinct names, other than 'net' and 'loss', and `net` may name only legs."
             )
         self.roles = Roles.of(self.names, flows.net, flows.roles, self.who, flows.passed_on)
+        self._spread = spread
+        if spread is not None:
+            self.roles = self.roles.before_financing()
+            self.flows = attrs.evolve(flows, net=self.roles.net)
 
     @functools.cached_property
     def _on_drawn_house(self) -> "Legs":
-        return Legs(self.contract, attrs.evolve(self.case, diversified=False), self._expense_factor)
+        return Legs(
+            self.contract, attrs.evolve(self.case, diversified=False), self._expense_factor, spread=self._spread
+        )
 
     def shaped(self, leg: Leg, name: str) -> Array:
         """Any leg as (paths or 1, steps)."""
@@ -79,8 +93,10 @@ class Legs:
             )
         return np.broadcast_to(amounts, (len(amounts), steps))
 
-    def _stressed(self, leg: Leg, name: str) -> Array:
+    def _stressed(self, leg: Leg, name: str, delay: int | None = None) -> Array:
         amounts = self.shaped(leg, name)
+        if self._spread and name != "crossover":
+            amounts = amounts * np.exp(-self._spread * self.case.grid.dates_paid(delay))
         return amounts * self._expense_factor if name in self.roles.running_costs else amounts
 
     def parts(self, name: str) -> list[Part]:
@@ -93,7 +109,7 @@ class Legs:
 
     def _part(self, piece: OnExit, name: str) -> Part:
         case = self.case if piece.delay is None else self.case.settled_after(piece.delay)
-        return Part(self._stressed(piece.amount, name), piece.causes, case)
+        return Part(self._stressed(piece.amount, name, case.delay), piece.causes, case)
 
     def amount(self, name: str) -> Array:
         """A leg's amounts. One that differs by cause is averaged over the causes of each step's exits."""
@@ -140,6 +156,12 @@ class Legs:
             return sum((self.by_path(part.amounts, part.weight, name) for part in self.parts(name)), nothing)
         return self.by_path(self.amount(name), self.case.in_force_weight, name)
 
+    def present_by_step(self, name: str) -> Array:
+        """A leg's present values (paths or 1, steps), by the step in which the loan is running or ends."""
+        if name in self.flows.in_force:
+            return self.amount(name) * self.case.in_force_weight
+        return sum((part.amounts * part.weight for part in self.parts(name)), np.zeros((1, 1)))
+
     def by_step(self, name: str) -> Array:
         """The expected amount of a leg, by the step in which it is paid, summed over the block's paths."""
         steps = self.case.grid.steps
@@ -183,6 +205,10 @@ class Legs:
         """What the borrower gets at the start of each step."""
         amounts = [self.amount(name) for name in self.roles.legs("advance")]
         return sum(amounts, np.zeros((1, self.case.grid.steps)))
+
+    def charge_today(self) -> float:
+        """For repaying on the valuation date."""
+        return 0.0 if self.flows.charge is None else float(self.shaped(self.flows.charge, "charge")[:, 0].mean())
 
     def payment(self) -> Array:
         if self.flows.payment is not None:

@@ -71,6 +71,19 @@ def _refits(model: MortalityModel, population: Population, fit: MortalityFit, se
         return tuple(fit_population(model, draw(stream(seed, "bootstrap", n))) for n in range(model.bootstrap))
 
 
+@attrs.frozen
+class DeathShock:
+    """A factor on the yearly chances of death, and an addition to those of the `first_year`."""
+
+    factor: float
+    catastrophe: float
+    first_year: int
+
+    def __call__(self, hazards: Array, years: Integers) -> Array:
+        chances = self.factor * to_q(hazards) + self.catastrophe * (years == self.first_year)
+        return np.where(hazards < CERTAIN, to_hazard(np.minimum(chances, 1)), hazards)
+
+
 @attrs.frozen(eq=False)
 class Projection:
     """Hazards for any age and year, from one sex's fit. `replicates` are its bootstrap refits."""
@@ -81,6 +94,7 @@ class Projection:
     warnings: tuple[str, ...]
     key: str
     selection: Selection | None = None
+    shock: DeathShock | None = None
 
     @classmethod
     def of(cls, model: MortalityModel, population: Population, seed: int) -> "Projection":
@@ -146,6 +160,8 @@ class Projection:
                 hazards[:, near] = to_hazard(np.exp(log_q.mean(axis=2)))
         if self.model.factor != 1:
             hazards *= self.model.factor
+        if self.shock is not None:
+            hazards = self.shock(hazards, years)
         return np.minimum(hazards, CERTAIN, out=hazards)
 
     def _closed(self, plan: ClosurePlan, ages: Integers, years: Integers, until: int, paths: int, rng: Any) -> Array:

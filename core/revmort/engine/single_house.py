@@ -6,7 +6,7 @@ right only on a drawn house. Contracts declare nothing, so both are found by try
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 import attrs
 import numpy as np
@@ -15,6 +15,10 @@ from revmort.engine.legs import CROSSOVER, Legs
 from revmort.interfaces.contract import Contract
 from revmort.model.case import Case
 from revmort.model.grid import Array
+from revmort.steps.contract import StepContract
+from revmort.steps.describing import described, why_no_step
+from revmort.steps.loans import Loans, NotKnown
+from revmort.steps.secured import adds_up_means
 from revmort.support.errors import collecting, warn
 
 _PATHS = 16
@@ -45,6 +49,8 @@ class _Trial(Case):
 def legs_to_draw(contract: Contract, case: Case) -> frozenset[str]:
     """The names of the legs that would be wrong with the single house integrated. `CROSSOVER` may be among them."""
     few = _on_few_paths(case)
+    if _is_linear_by_its_step(contract, few):
+        return frozenset()
     draws = np.random.default_rng(0).standard_normal((few["paths"], case.scenarios.grid.steps + 1))
     reads = []
 
@@ -64,6 +70,29 @@ def legs_to_draw(contract: Contract, case: Case) -> frozenset[str]:
         others = (-draws, np.full(draws.shape, -0.5), np.full(draws.shape, 0.5))
         trials += [values(noise, _LOW, _HIGH) for noise in others]
     return frozenset(name for name in both if any(_differ(both[name], trial[name]) for trial in trials))
+
+
+def _is_linear_by_its_step(contract: Contract, few: dict[str, Any]) -> bool:
+    """Whether its formulas show it, which is far quicker than trying houses. Its terms must not read the house."""
+    if not isinstance(contract, StepContract) or why_no_step(contract):
+        return False
+    try:
+        with collecting():
+            formulas = described(contract, Loans.of(_Unseen(**few, noise=_not_seen))).formulas
+    except Exception:  # The trials will meet any fault again, and report it.
+        return False
+    return all(adds_up_means(leg) for paid in formulas.on_exit for leg in paid.values())
+
+
+def _not_seen(*_: object) -> NoReturn:
+    raise NotKnown
+
+
+@attrs.frozen(kw_only=True, eq=False, slots=False)
+class _Unseen(Case):
+    """A case whose house cannot be read."""
+
+    proceeds = shortfall = underwater = _not_seen  # type: ignore[assignment]
 
 
 def with_sale_times(case: Case, multiple: float) -> Case:

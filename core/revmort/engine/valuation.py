@@ -25,6 +25,7 @@ from revmort.engine.longevity import longevity_tvar
 from revmort.engine.markets import add_shares
 from revmort.engine.measure_terms import MeasureTerms
 from revmort.engine.role_slips import may_have_slipped, role_slips
+from revmort.engine.stress.mass import repay_at_once
 from revmort.engine.stress.revaluation import Revaluer, Setting
 from revmort.engine.stress.studies import changed_terms, without
 from revmort.interfaces.contract import Contract
@@ -230,12 +231,28 @@ class _Loan:
                 accumulator.add_run_off(legs)
                 accumulator.add_health(legs.case)
                 self.shares.append(legs.case.scenarios.shares)
+        if share := self.combination.shocks.mass_prepayment:
+            self._repay(accumulator, share)
         return accumulator
+
+    def _repay(self, accumulator: Accumulator, share: float) -> None:
+        if self.combination.single_loan:
+            raise RevmortError('mass_prepayment is a share of a pool. Set risk = "pool".')
+        legs, balance = self.legs(0), self.combination.borrower.balance
+        owed = float(legs.advances()[:, 0].mean()) if balance is None else balance
+        repay_at_once(accumulator, share, owed, legs.charge_today())
 
     def outcome(self, accumulator: Accumulator, reporting: Reporting) -> Outcome:
         losses = self.combination.losses(self.contract, self.delay, self.blocks, accumulator.by_path["loss"])
         sample = attrs.evolve(losses.sample, losses=losses)
-        return outcome_of([accumulator], self.combination, self.blocks, sample, reporting)
+        return outcome_of(
+            [accumulator],
+            self.combination,
+            self.blocks,
+            sample,
+            reporting,
+            self.combination.borrower.held_spread is not None,
+        )
 
     def estimates(self, accumulator: Accumulator, reporting: Reporting) -> dict[str, Estimate]:
         def again(setting: Setting, dated: bool) -> Outcome:
@@ -244,7 +261,7 @@ class _Loan:
             return loan.outcome(loan.accumulator(dated), reporting)
 
         outcome = self.outcome(accumulator, reporting)
-        outcome = attrs.evolve(outcome, revalue=Revaluer(self.setting, outcome, again))
+        outcome = attrs.evolve(outcome, revalue=Revaluer(self.setting, outcome, again), stresses=self.setting.stresses)
         sample = outcome.sample
         own = contract_figures(self.contract, accumulator.by_path, sample, reporting.pilot)
         if reporting.longevity_tvar is not None:

@@ -16,7 +16,7 @@ from revmort.engine.lives import Projection
 from revmort.engine.markets import FittedEconomy, fit_plain, market_of
 from revmort.engine.sampling import Sampling
 from revmort.engine.store import Store
-from revmort.engine.stress.models import with_economic_shocks, with_prepayment
+from revmort.engine.stress.models import with_care, with_deaths, with_economic_shocks, with_prepayment
 from revmort.interfaces.contract import Contract
 from revmort.interfaces.economy import OVERLAYS, EconomyFit
 from revmort.interfaces.fitting import population_for
@@ -205,6 +205,8 @@ class Workspace:
             store=self.store,
             single_loan=study.risk == "loan",
         )
+        if any(one.held_spread is not None for one in borrowers) and not study.measure:
+            self.note(["No measure reads held_spread, so it has no effect. Add one that values at a spread."])
         if any(one.rate_at_completion is not None for one in borrowers) and not combination.termination.reads_paths:
             self.note([f"termination.{termination} does not respond to rates, so rate_at_completion has no effect."])
         shocks, under = (
@@ -213,8 +215,11 @@ class Workspace:
         )
         with self.about(f"economy.{economy} (with {under})"):
             combination = with_economic_shocks(combination, shocks)
+            for region in sorted(shocks.regional_falls.keys() - regions):
+                warn(f"house_price_fall_by_region names '{region}', where no house is.")
         with self.about(f"termination.{termination} (with {under})"):
-            return with_prepayment(combination, shocks.prepayment)
+            combination = with_care(with_deaths(combination, shocks), shocks.care)
+            return with_prepayment(combination, shocks.prepayment, shocks.prepayment_chance)
 
 
 def _check_market(market: FittedEconomy, study: Study, regions: set[str | None]) -> None:

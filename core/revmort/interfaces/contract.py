@@ -152,6 +152,18 @@ class Contract(Model):
         """Years from the end of the step in which the loan ends to its settlement."""
         return 0.0
 
+    def delay_for(self, cause: str) -> float:
+        """The `delay` after an exit by this cause."""
+        return self.delay
+
+    def awaiting_sale(self, delay: float) -> Self:
+        """The terms of a loan that has already ended: it is lent nothing more, and is settled after this `delay`."""
+        raise RevmortError(f"""'{self.name}' cannot value a loan that awaits its sale. Set awaiting_sale = "leave".""")
+
+    def after_drawing(self, loans: pd.DataFrame, drawn: Array) -> Mapping[str, Array]:
+        """The options, as columns of a tape, that change when these loans have drawn so much more."""
+        return {}
+
     def size(self, pricer: Pricer) -> Self:
         """Settle the terms that belong to one borrower, such as an income, and refuse an ineligible one."""
         return self

@@ -38,6 +38,8 @@ class Tags:
     draws_lives: bool | None = _tag("contract")
     #: A measure that reads cash flows by date, which are kept only then.
     needs_dates: bool | None = _tag("measure")
+    #: A measure that is not worked out again under each of the study's stresses.
+    base_only: bool | None = _tag("measure")
     #: A contract that replaces a method, and for which the faster methods that it inherits still hold.
     book_form: bool | None = _tag("contract")
     #: A contract's options that may differ from loan to loan within one of a book's groups.

@@ -126,6 +126,11 @@ def seeing_loan(model: TerminationModel, borrower: Borrower) -> TerminationModel
     return _with_person(model, borrower) if model.reads_person else model
 
 
+def as_seen_by(model: TerminationModel, other: TerminationModel) -> TerminationModel:
+    """The model, asked about whomever the other is."""
+    return _with_person(model, other._person)
+
+
 def _with_person(model: TerminationModel, person: object) -> TerminationModel:
     seen = copy.copy(model)
     object.__setattr__(seen, "_person", person)

@@ -7,7 +7,7 @@ import attrs
 
 from revmort.model.grid import Grid
 from revmort.support.errors import RevmortError, suggest
-from revmort.support.options import option, rate_option, with_terms
+from revmort.support.options import option, rate_option, solved_field, with_terms
 
 
 class Traits(dict[str, Any]):
@@ -76,6 +76,11 @@ class Borrower(Life):
     rate_at_completion: float | None = rate_option(
         None, "The market rate when the loan was made, for prepayment that responds to its fall."
     )
+
+    held_spread: float | None = rate_option(None, "The loan's own spread over risk-free rates, for its fair value.")
+    #: For a loan that awaits the sale of its house: the cause by which it ended, and the years since.
+    ended_by: str | None = solved_field()
+    years_since_end: float = solved_field(0.0)
 
     @property
     def lives(self) -> tuple[Life, ...]:

@@ -18,9 +18,14 @@ class Estimate:
     antithetic: bool = attrs.field(default=False, repr=False)
     #: Paths come in runs of this length, and only different runs are independent.
     group: int = attrs.field(default=1, repr=False, kw_only=True)
+    #: A standard error from a simulation of its own, apart from the paths.
+    own_error: float = attrs.field(default=0.0, repr=False, kw_only=True)
 
     @property
     def se(self) -> float:
+        return math.hypot(self._error_of_paths(), self.own_error)
+
+    def _error_of_paths(self) -> float:
         if self.group > 1:
             return _error_by_group(self.influence, self.group)
         units = self.influence.reshape(-1, 2).mean(axis=1) if self.antithetic else self.influence
@@ -31,7 +36,13 @@ class Estimate:
     def __sub__(self, other: "Estimate") -> "Estimate":
         """The difference on the same paths, whose error is the paired one."""
         group = max(self.group, other.group)
-        return Estimate(self.value - other.value, self.influence - other.influence, self.antithetic, group=group)
+        return Estimate(
+            self.value - other.value,
+            self.influence - other.influence,
+            self.antithetic,
+            group=group,
+            own_error=math.hypot(self.own_error, other.own_error),
+        )
 
 
 def _error_by_group(influence: Array, group: int) -> float:

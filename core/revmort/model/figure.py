@@ -57,8 +57,13 @@ USUAL = (
 _FURTHER = (
     Figure("var_0.*", "VaR at a further level.", kind="tail"),
     Figure("cvar_0.*", "CVaR at a further level.", kind="tail"),
-    Figure("value", "Today's value of all that the book's loans pay back."),
-    Figure("capital", "VaR less the expected loss.", kind="tail"),
+    Figure("value", "Today's value of all that the book's loans pay back, before expenses and further advances."),
+    Figure(
+        "capital",
+        "VaR less the expected loss, over the whole run-off and not one year.",
+        kind="tail",
+        label="run-off capital",
+    ),
     Figure("cvar_contribution", "A loan's part of the book's CVaR.", kind="tail"),
     Figure("longevity_tvar", "The guarantee's claims less its premiums, on the worst paths of mortality."),
     Figure("*approximation_error", "A faster method's error, measured on a sample of loans.", unit="rate"),

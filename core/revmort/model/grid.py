@@ -56,6 +56,10 @@ class Grid:
             return before * (after / before) ** self.exit_at
         return before + (after - before) * self.exit_at
 
+    def dates_paid(self, delay: int | None) -> Array:
+        """The date of each step's payment: its start, or else this many steps after an exit in it."""
+        return self.times[:-1] + (0.0 if delay is None else (self.exit_at + delay) * self.dt)
+
     def whole_steps(self, years: float, key: str) -> int:
         steps = years * self.steps_per_year
         if abs(steps - round(steps)) > 0.01:

@@ -1,7 +1,7 @@
 """What a measure sees: the result of a loan, or of a book, on every path."""
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, Literal
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, Literal, NamedTuple
 
 import attrs
 import numpy as np
@@ -14,6 +14,23 @@ from revmort.support.errors import PluginError, RevmortError, suggest
 
 #: Turns one block's scenarios into others.
 Reshape = Callable[[Scenarios], Scenarios]
+#: The label of one of the study's stresses, or the keys of a measure's own.
+AnyStress = str | Mapping[str, Any]
+
+
+class Mix(NamedTuple):
+    """Stresses together, each scaled by its weight."""
+
+    parts: tuple[tuple[AnyStress, float], ...]
+
+
+class HeldSpreads(NamedTuple):
+    """Discounting each loan at its own spread, or else at this one."""
+
+    otherwise: float | None
+
+
+Step = str | Reshape | Mix | HeldSpreads
 
 
 @attrs.frozen(eq=False)
@@ -59,11 +76,16 @@ class Outcome:
     compounding: Literal["annual", "continuous"] = "annual"
     #: Whether every path is equally likely, so that chances and tails can be read from the paths.
     has_odds: bool = True
+    #: The keys of each stress that it is under, less those that do nothing. Rates are continuous.
+    stresses: tuple[Mapping[str, Any], ...] = ()
+    #: Whether any of its loans has a `held_spread`.
+    has_held_spreads: bool = False
+    _by_loan: Callable[[], Mapping[str, Array]] | None = attrs.field(default=None, repr=False)
     _by_role: Mapping[str, Array] = attrs.field(factory=dict, repr=False)
     _dated: Dated | None = attrs.field(default=None, repr=False)
     #: (stresses and reshapes in order, whether dates are wanted) -> that outcome on all the valuation's paths.
-    _revalue: Callable[[tuple[str | Reshape, ...], bool], "Outcome"] | None = attrs.field(default=None, repr=False)
-    _steps: tuple[str | Reshape, ...] = attrs.field(default=(), repr=False)
+    _revalue: Callable[[tuple[Step, ...], bool], "Outcome"] | None = attrs.field(default=None, repr=False)
+    _steps: tuple[Step, ...] = attrs.field(default=(), repr=False)
     #: Which of the valuation's paths these are, if not all.
     _chosen: np.ndarray | None = attrs.field(default=None, repr=False)
     #: (which paths, or None for all) -> the terms that the measure settled on them.
@@ -137,20 +159,45 @@ class Outcome:
             chosen=(np.arange(self.sample.paths) if self._chosen is None else self._chosen)[rows],
         )
 
-    def under(self, *, stress: str | None = None, scenarios: Reshape | None = None) -> "Outcome":
+    def under(self, *, stress: AnyStress | None = None, scenarios: Reshape | None = None) -> "Outcome":
         """The same loan or book, on the same random numbers and with its terms held, valued again.
 
-        `stress` names one of the study's [stress.LABEL] tables. It comes on top of any that is being reported.
+        `stress` names one of the study's [stress.LABEL] tables, or is a dict of such a table's keys. It comes on top
+        of any that is being reported.
         `scenarios` is a function that each block's `Scenarios` pass through, after all stresses. The risk of the
         single house is then integrated, as in a pool.
         """
-        if (stress is None and scenarios is None) or not isinstance(stress, str | None):
+        if (stress is None and scenarios is None) or not isinstance(stress, str | Mapping | None):
             raise PluginError('under() takes stress="LABEL", scenarios=function, or both.')
         if scenarios is not None and not callable(scenarios):
             raise PluginError("under(scenarios=...) takes a function from Scenarios to Scenarios.")
+        shocks = Mix(((stress, 1.0),)) if isinstance(stress, Mapping) else stress
+        return self._after(*(step for step in (shocks, scenarios) if step is not None))
+
+    def under_all(self, stresses: Iterable[tuple[AnyStress, float]]) -> "Outcome":
+        """As `under`, for several stresses at once. Each has a weight: 0.5 is half of it, and -1 its opposite."""
+        return self._after(Mix(tuple((stress, float(weight)) for stress, weight in stresses if weight)))
+
+    def at_held_spreads(self, otherwise: float | None = None) -> "Outcome":
+        """The same, with every amount first discounted at its loan's `held_spread`, or else at this continuous one.
+
+        Its `net` is the value of `cash`, before any financing. Whatever is revalued from it keeps the spreads.
+        """
+        return self._after(HeldSpreads(otherwise))
+
+    @property
+    def loans(self) -> Mapping[str, Array]:
+        """For a book: each loan's `value`, `nneg`, `epv` and `balance`, over all paths and in the tape's order."""
+        if self._by_loan is None:
+            raise PluginError(
+                "this outcome has no figures by loan. Ask for those of `at_held_spreads()`, in `by_loan`."
+            )
+        return self._by_loan()
+
+    def _after(self, *more: Step) -> "Outcome":
         if self._revalue is None:
             raise RevmortError("this outcome did not come from a valuation, so it cannot be valued again.")
-        steps = (*self._steps, *(step for step in (stress, scenarios) if step is not None))
+        steps = (*self._steps, *more)
         whole = attrs.evolve(self._revalue(steps, self._dated is not None), revalue=self._revalue, steps=steps)
         whole = attrs.evolve(whole, terms=self._terms)
         return whole if self._chosen is None else whole.on(self._chosen)

@@ -79,6 +79,10 @@ class Roles:
             return dict.fromkeys(self.legs("advance"), -1.0) | signs
         return signs
 
+    def before_financing(self) -> "Roles":
+        """With `cash` as the result."""
+        return attrs.evolve(self, net=self.cash)
+
 
 def _usual(leg: str, sign: float) -> Role:
     if leg in _BY_NAME:

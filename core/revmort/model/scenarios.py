@@ -32,6 +32,7 @@ class Scenarios:
     `curve(step, maturities)` gives zero-coupon prices (paths, maturities) where the model has a term structure.
     `shares` counts paths that the generator altered, as {what happened: (count, out of)}.
     `wear` is what maintenance drag and a stressed fall have multiplied house prices by, at each time.
+    `regional_falls` are the further shares that a stress has taken off some regions' prices at once.
     """
 
     grid: Grid
@@ -39,6 +40,7 @@ class Scenarios:
     curve: Callable[[int, Array], Array] | None = None
     shares: dict[str, tuple[int, int]] = attrs.field(factory=dict)
     wear: Array | float = 1.0
+    regional_falls: Mapping[str, float] = attrs.field(factory=dict, kw_only=True)
     _growth: dict[str, Array] = attrs.field(factory=dict, init=False, repr=False)
 
     def __getitem__(self, name: str) -> Array:
@@ -80,6 +82,14 @@ class Scenarios:
         yields = np.stack(np.broadcast_arrays(*(self[name][:, step] for name in known.values())), axis=1)
         blend = np.stack([np.interp(maturities, list(known), row) for row in np.eye(len(known))])
         return np.exp(-(yields @ blend) * maturities)
+
+    def todays_forward_rates(self) -> Array:
+        """The risk-free forward rate for each step, as one row: from `bond_prices`, unless rates are certain."""
+        if self.curve is None and len(self["short_rate"]) == 1:
+            return self["short_rate"]
+        prices = self.bond_prices(0, self.grid.times[1:]).mean(axis=0)
+        forwards = np.diff(-np.log(prices), prepend=0) / self.grid.dt
+        return np.append(forwards, forwards[-1])[None]
 
     def house_index(self, region: str | None) -> Array:
         """The region's index, or the aggregate where the generator has no such region."""

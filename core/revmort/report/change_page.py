@@ -6,7 +6,6 @@ from pathlib import Path
 import pandas as pd
 
 from revmort.analysis.change import Movement
-from revmort.analysis.change_positions import FIGURES
 from revmort.report import change_tables
 from revmort.report.files import _write_workbook, write_csv, write_json
 from revmort.report.page import _template
@@ -28,7 +27,9 @@ def page_html(movement: Movement) -> str:
     from revmort.report.change_plots import waterfall
     from revmort.report.charts import render
 
-    charts = {heading(name): base64.b64encode(render(waterfall(movement, name), "svg")).decode() for name in FIGURES}
+    charts = {
+        heading(name): base64.b64encode(render(waterfall(movement, name), "svg")).decode() for name in movement.figures
+    }
     return _template("change.html").render(
         subject=change_tables.subject(movement),
         answer=change_tables.answer(movement),

@@ -150,6 +150,8 @@ def save(results: "Findings", folder: Path, by: Sequence[str], paths: bool, forc
         "stresses": results.stresses,
         "cashflows": results.stacked("cashflows"),
         "exits": results.stacked("exits"),
+        "health": results.stacked("health"),
+        "matching": pd.DataFrame() if results.cash_flows is None else results.cash_flows,
         "schedules": results.stacked("schedule"),
         "backtests": ranked(scores) if len(scores) else scores,
         "breakdowns": pd.DataFrame(stored.get("breakdowns", [])),

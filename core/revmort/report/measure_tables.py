@@ -21,11 +21,12 @@ def _tables(results: Findings, label: str) -> list[Shown]:
         return []
     model = results.study.measure[label].name
     title = label if label == model else f"{label} ({model})"
+    note = results.study.measure[label].table_note
     headers = list(table[varying(results)].agg(" / ".join, axis=1))
     lines = pd.Series([heading(results.figure(name), with_label=False) for name in names], name="figure")
     texts = pd.DataFrame([with_error(results, table, name) for name in names], columns=headers)
     parts = [texts.iloc[:, first : first + _COLUMNS] for first in range(0, len(headers), _COLUMNS)]
     return [
-        explained(Shown(title + (", continued" if number else ""), pd.concat([lines, part], axis=1)))
+        explained(Shown(title + (", continued" if number else ""), pd.concat([lines, part], axis=1), 1, note))
         for number, part in enumerate(parts)
     ]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from revmort.steps.formulas import ON_THE_HOUSE
-from revmort.support.symbols import Symbol, in_order, is_number
+from revmort.support.symbols import Symbol, in_order, is_number, resting_on
 
 
 class SecuredDebt(NamedTuple):
@@ -43,3 +43,19 @@ def reads_house(*formulas: Symbol) -> bool:
 
 def other_legs(paid: Mapping[str, Symbol]) -> dict[str, Symbol]:
     return {name: formula for name, formula in paid.items() if name not in ("repayment", "shortfall", "crossover")}
+
+
+def adds_up_means(leg: Symbol) -> bool:
+    """Whether a leg is linear in all that it reads of the house, so that its mean follows from theirs."""
+    symbols = in_order([leg])
+    reading = resting_on(symbols, lambda one: one.operation in ON_THE_HOUSE)
+
+    def is_linear(one: Symbol) -> bool:
+        reads = [operand in reading for operand in one.operands]
+        if one.operation in ("add", "subtract", "negative") or not any(reads):
+            return True
+        if one.operation == "multiply":
+            return not all(reads)
+        return (one.operation == "divide" and not reads[1]) or (one.operation == "where" and not reads[0])
+
+    return all(map(is_linear, symbols))

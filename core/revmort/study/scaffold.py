@@ -88,6 +88,7 @@ TEMPLATES = {
     "book": StartingPoint(
         "starter-book.toml", f"replace the made-up tape with yours, and download {_US_DEATHS}.", has_tape=True
     ),
+    "capital": StartingPoint("starter-capital.toml", "give your own death rates and curve, and review each stress."),
     "mortality": StartingPoint("starter-mortality.toml", f"download {_US_DEATHS}, or your own country's."),
 }
 
@@ -99,8 +100,8 @@ def tape_beside(study: Path) -> Path:
 def init(path: str | os.PathLike[str] = "study.toml", *, template: str = "starter") -> Path:
     """Write a commented study that runs as it is. A path that is not a .toml file is taken as a folder.
 
-    `template` is "starter", "uk", "hecm", "book" or "mortality". A book's made-up tape is written beside the study:
-    study-tape.csv for study.toml.
+    `template` is "starter", "uk", "hecm", "book", "capital" or "mortality". A book's made-up tape is written beside
+    the study: study-tape.csv for study.toml.
     """
     if template not in TEMPLATES:
         raise RevmortError(f"template: '{template}' is not a starting point. {suggest(template, TEMPLATES)}")

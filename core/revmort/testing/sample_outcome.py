@@ -10,7 +10,7 @@ from revmort.interfaces.contract import Cashflows, Contract
 from revmort.interfaces.measure import Measure
 from revmort.model.case import Case
 from revmort.model.estimates import Estimate
-from revmort.model.outcome import Outcome, Reshape
+from revmort.model.outcome import Mix, Outcome, Step
 from revmort.study.stress import Stress
 from revmort.support.options import solved_field, with_terms
 from revmort.testing.samples import sample_study
@@ -52,6 +52,12 @@ class Keeper(Measure):
         return {"paths": outcome.sample.exact(outcome.sample.paths)}
 
 
+def _for_the_sample(step: Step) -> Step:
+    if isinstance(step, Mix):
+        return Mix(tuple(("any" if isinstance(stress, str) else stress, weight) for stress, weight in step.parts))
+    return "any" if isinstance(step, str) else step
+
+
 def sample_outcome(number: int = 0) -> Outcome:
     """A roll-up loan on independent paths in yearly steps, with the legs `advance`, `repayment` and `shortfall`.
 
@@ -62,8 +68,8 @@ def sample_outcome(number: int = 0) -> Outcome:
     run(with_terms(study, seed=study.seed + number, stress={"any": STRESS}))
     outcome = keeper.seen[0]
 
-    def revalue(steps: tuple[str | Reshape, ...], dated: bool) -> Outcome:
+    def revalue(steps: tuple[Step, ...], dated: bool) -> Outcome:
         assert outcome._revalue is not None
-        return outcome._revalue(tuple("any" if isinstance(step, str) else step for step in steps), dated)
+        return outcome._revalue(tuple(map(_for_the_sample, steps)), dated)
 
     return attrs.evolve(outcome, revalue=revalue)

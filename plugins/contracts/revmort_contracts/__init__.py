@@ -52,6 +52,7 @@ def revmort_model_index() -> dict[str, dict[str, str]]:
             "wang": "revmort_contracts.measures.wang:Wang",
             "spread": "revmort_contracts.measures.spread:Spread",
             "notes": "revmort_contracts.measures.notes:Notes",
+            "one-year-capital": "revmort_contracts.measures.capital:OneYearCapital",
             "effective-value-test": "revmort_contracts.measures.effective_value:EffectiveValueTest",
         },
     }

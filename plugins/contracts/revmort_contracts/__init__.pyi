@@ -11,5 +11,6 @@ from .loan import Loan as Loan
 from .lump_sum import LumpSum as LumpSum
 from .measures import EffectiveValueTest as EffectiveValueTest
 from .measures import Notes as Notes
+from .measures import OneYearCapital as OneYearCapital
 from .measures import Spread as Spread
 from .measures import Wang as Wang

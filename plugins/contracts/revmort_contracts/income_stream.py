@@ -5,7 +5,7 @@ from typing import ClassVar, Literal, Self
 import attrs
 import numpy as np
 
-from revmort import Array, Case, Loans, OptionError, Pricer, RevmortError, Tags, option, rate_option
+from revmort import Array, Case, Loans, OptionError, Pricer, RevmortError, Tags, option, rate_option, with_terms
 from revmort_contracts.indexation import PAST_INFLATION_HELP, Indexation
 from revmort_contracts.loan import Loan
 from revmort_contracts.schedules import LTV_HELP, ltv_at
@@ -67,6 +67,9 @@ class IncomeStream(Loan):
             between=(0, 13 * total),
             otherwise="no income is worth this `ltv`. Lengthen `term`.",
         )
+
+    def awaiting_sale(self, delay: float) -> Self:
+        return with_terms(super().awaiting_sale(delay), income=0.0, uplift={})
 
     def payment(self, case: Case) -> float:
         return float(np.mean(self._payment_to(Loans.of(case))))

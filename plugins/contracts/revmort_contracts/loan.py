@@ -116,6 +116,10 @@ class Loan(Accruing, StepContract):
     step = staticmethod(loan_step.step)
     settle = staticmethod(loan_step.settle)
 
+    def awaiting_sale(self, delay: float) -> Self:
+        ended = super().awaiting_sale(delay)
+        return ended if self.interest_until == "sale" else with_terms(ended, rate=0.0, margin=None, premium=0.0)
+
     def terms_of(self, loans: Loans) -> Terms:
         own = replaces(self, "advances", after="_advances_to")
         return self._terms_for(loans, self.advances(loans.case) if own else self._advances_to(loans))

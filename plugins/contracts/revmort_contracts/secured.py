@@ -24,6 +24,7 @@ from revmort import (
     rate_option,
     suggest,
     warn,
+    with_terms,
 )
 from revmort_contracts.growth import Growth
 from revmort_contracts.interest import Interest
@@ -72,6 +73,9 @@ class NonRecourse(OnAHouse):
     guarantee_on: tuple[str, ...] | None = option(
         None, 'The causes of exit that the guarantee covers, such as `["death", "care"]`. Default: all.'
     )
+
+    def awaiting_sale(self, delay: float) -> Self:
+        return with_terms(self, sale_delay=delay)
 
     def size(self, pricer: Pricer) -> Self:
         if pricer.borrower.years_in_force and pricer.borrower.balance is None:

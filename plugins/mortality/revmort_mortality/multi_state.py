@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from revmort import Array, OptionError, Tags, option, suggest
+from revmort import Array, OptionError, Tags, option, suggest, warn
 from revmort_mortality import health_parameters
 from revmort_mortality.termination import ByAge, Repaying, for_sex, stepped
 
@@ -114,9 +114,16 @@ class MultiState(Repaying):
         )
         return cls(moves=moves, prepayment=0.01)
 
+    def exemptions(self) -> dict[str, str]:
+        if any(move.times_mortality is not None for move in self._moves):
+            return {}
+        return {"allows_for_a_partner": "Its death rates are its own, and not the study's."}
+
     def intensities(self, hazard: Array, ages: np.ndarray, years: np.ndarray) -> dict[tuple[str, str], Array]:
         """A death rate of its own takes the life's rating and multiple, as `hazard` already has."""
         person, rates = self.person, {}
+        if not any(to == "death" for _, to in (*self._published, *((move.origin, move.to) for move in self._moves))):
+            warn("In 'multi-state' no move is to \"death\", so nobody dies at home.")
         rated = {"death": (ages + person.age_rating, person.mortality_multiple)}
         for origin, to in self._published:
             at, multiple = rated.get(to, (ages, 1.0))

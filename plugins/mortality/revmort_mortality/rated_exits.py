@@ -21,7 +21,8 @@ class RatedExits(TerminationModel):
         hazard of prepayment = -log(1 - level) x multiples
 
     The factors are `age`, `policy_year`, `sex`, `region` and any trait. For prepayment the age is the youngest's, and
-    the sex may be "couple".
+    the sex is "couple" for the whole life of a loan that has two borrowers today. Bands of policy year for death and
+    care turn on the nearest birthday, and bands of age for prepayment on the nearest anniversary.
     """
 
     name: ClassVar[str] = "rated-exits"
@@ -84,6 +85,7 @@ class RatedExits(TerminationModel):
             if level is None and person.partner:
                 level = person.partner.traits.get(factor)
         text = f"{level:.15g}" if isinstance(level, float) else str(level or "")
+        text = str(level).lower() if isinstance(level, bool) else text
         by_text = {str(key): value for key, value in levels.items()}
         if text not in by_text:
             warn(f"'rated-exits' has no multiple for {factor} = '{text}', so such a life takes 1, about the average.")

@@ -252,3 +252,10 @@ def test_the_command_writes_a_report(cli, tmp_path):
     assert "'=1+1" in (tmp_path / "out/experience.csv").read_text()
     assert "Actual against expected" in cli("experience", *asked, "--out", "out").out
     assert not (tmp_path / "out/experience.toml").exists()
+
+
+def test_a_life_of_unknown_sex_takes_the_mean_of_the_two():
+    loans, of = history("1,1940-01-01,F,2015-01-01", "2,1940-01-01,M,2015-01-01"), "bundled:starter-uk.toml"
+    assert totals(loans.drop(columns="sex"), of)["expected"].iloc[0] == pytest.approx(
+        totals(loans, of)["expected"].iloc[0]
+    )

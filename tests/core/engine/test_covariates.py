@@ -157,3 +157,15 @@ def test_a_change_of_ratings_is_explained():
     ends = [revmort.portfolio(study(LOAN), loans).baseline["nneg"] for loans in (BOOK, RATED)]
     assert list(found.table["nneg"].iloc[[0, -1]]) == pytest.approx(ends)
     assert set(found.table["step"]) >= {"tape.mortality_multiple", "tape.age_rating2"}
+
+
+@pytest.mark.parametrize("column", ["age_rating", "mortality_multiple2", "rate_at_completion", "held_spread"])
+def test_a_column_that_is_empty_or_ignored_rates_nobody(column):
+    plain = revmort.portfolio(study(LOAN), BOOK).baseline["nneg"]
+    for tape in ({"file": BOOK.assign(**{column: ""})}, {"file": BOOK.assign(**{column: 0.1}), "ignore": [column]}):
+        assert revmort.portfolio(study(LOAN), tape).baseline["nneg"] == pytest.approx(plain)
+
+
+def test_a_survivor_does_not_take_the_partners_state():
+    widowed = BOOK.assign(death=["no", "yes", "no", "no"], death2="no", state="disabled")
+    assert list(revmort.read_tape(widowed, traits=["state"])["traits.state"][:2]) == ["disabled", ""]

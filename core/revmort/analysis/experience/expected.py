@@ -1,5 +1,6 @@
 """The hazards of exit that a study's own models give to each piece of exposure."""
 
+import copy
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -41,6 +42,14 @@ class DeathRates:
         certain = np.flatnonzero(table.max(axis=1) >= CERTAIN / 100)
         self._table = table[: max(certain[0], 1)] if len(certain) else table
         self.ages = range(ages[0], ages[0] + len(self._table))
+
+    def blended(self, other: "DeathRates") -> "DeathRates":
+        """Half of each, at the ages that both have."""
+        both = copy.copy(self)
+        both.ages = range(max(self.ages.start, other.ages.start), min(self.ages.stop, other.ages.stop))
+        both._table = np.mean([one._table[np.array(both.ages) - one.ages.start] for one in (self, other)], axis=0)
+        both.selection = None
+        return both
 
     def at(self, ages: Array, years: np.ndarray) -> Array:
         """A rated age that is not whole lies between two rows. An age beyond the table takes the nearest."""

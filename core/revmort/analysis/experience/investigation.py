@@ -149,6 +149,11 @@ class _Models:
 
     def _death_rates(self, label: str, sex: str, youngest: float, oldest: float) -> DeathRates:
         study = self._study
+        data = study.mortality[label].data or study.data.mortality
+        if sex == "total" and data and data.populations.keys() == {"female", "male"}:
+            warn(f"mortality.{label} has no table for both sexes, so a life of unknown sex takes the mean of the two.")
+            female, male = (self._death_rates(label, own, youngest, oldest) for own in ("female", "male"))
+            return female.blended(male)
         projection, sampling = (
             self._workspace.projection(study, label, sex),
             Sampling(study.seed, min(study.paths, 2000)),
@@ -205,6 +210,11 @@ def _fitted(models: _Models, loans: pd.DataFrame, factors: Sequence[str]) -> pd.
     cells = pd.DataFrame({name: sums[figure, "count", basis] for name, (figure, basis) in names.items()}).reset_index()
     if "age" in factors:
         cells["age"] -= cells["age"] % glm.AGE_BAND
-    cells = cells.groupby(["cause", *factors], as_index=False).sum()
-    table = pd.concat([glm.fit_cause(cause, cells[cells["cause"] == cause], factors) for cause in CAUSES])
+    tables = []
+    for cause in CAUSES:
+        # A price cannot tell when a couple's loan becomes a survivor's, and so cannot rate its prepayment by sex.
+        own = [factor for factor in factors if (cause, factor) != ("prepayment", "sex")]
+        sums = cells[cells["cause"] == cause].groupby(["cause", *own], as_index=False)[list(names)].sum()
+        tables.append(glm.fit_cause(cause, sums, own))
+    table = pd.concat(tables)
     return table[["cause", *table.columns.drop("cause")]].reset_index(drop=True)

@@ -1,6 +1,7 @@
 """A curve for each date: dates down and maturities across, the reverse, or a row for each date and maturity."""
 
 import datetime
+from collections.abc import Iterator
 from typing import Any
 
 import attrs
@@ -39,6 +40,20 @@ class Grid:
                     table = _below(cells, top, key, numbers, sheet)
                     return cls(attrs.evolve(table, title=title, sheet=name), key, down)
         return None
+
+    def by_date(self, reading: Reading) -> Iterator[tuple[pd.Timestamp, "Grid"]]:
+        """Each date that has any rate, with a grid of its own."""
+        table = self.table.where(reading.source.where)
+        column = table.columns[self.key]
+        dates = table.dates(column, table.stamps(column), reading.source.dates, regular=False)
+        for day in np.unique(dates):
+            own = table.take(dates == day)
+            if any(_is_quote(value) for rates in own.columns[self.key + 1 :] for value in rates.cells):
+                # Alone, a date such as 01/02/2024 could no longer show its order.
+                iso = np.full(len(own.rows), str(day), object)
+                columns = list(own.columns)
+                columns[self.key] = Column(column.name, column.labels, iso, iso)
+                yield pd.Timestamp(day), attrs.evolve(self, table=attrs.evolve(own, columns=tuple(columns)))
 
     def curve(self, reading: Reading, date: Any) -> Table:
         """The chosen date's maturities and rates, as two columns."""

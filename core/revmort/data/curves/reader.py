@@ -51,18 +51,38 @@ def read_curve(file: Any = None, **keys: Any) -> pd.Series:
     reading = Reading(source, {"file": file, **keys})
     with in_file(reading.name(file)):
         dated = _from_grid(reading, source)
-        table, terms, column = dated or _from_columns(reading, source)
-        convention = convention_of(table, column)
-        rates = _rates(table, column, source, convention)
-        curve = pd.Series(rates, index=_maturities(table, terms, reading), name=column.name).sort_index()
-        if dated and not (source.quotes or convention.quotes):
-            reading.warnings.append(
-                'The file does not say what its rates are; they are taken as spot rates. Set quotes = "spot" or "par".'
-            )
-        if re.search(r"\b(real|inflation)\b.* curve", table.title, re.IGNORECASE):
-            reading.warnings.append("By its title this is a real or an inflation curve, but cash flows are nominal.")
-        curve, compounding = _as_spot(curve, source, convention, reading)
+        curve, compounding = _curve(reading, source, dated or _from_columns(reading, source), is_dated=bool(dated))
     return reading.stamp(curve, **({"compounding": compounding} if compounding else {}))
+
+
+def read_curves(file: Any = None, **keys: Any) -> pd.DataFrame:
+    """As `read_curve`, for every date of the file: a row for each, and a column for each maturity."""
+    source = build(CurveSource, {"file": file, **keys})
+    reading, curves = Reading(source, {"file": file, **keys}), {}
+    with in_file(reading.name(file)):
+        grid = _grid(reading, source)
+        if grid is None or source.date is not None:
+            raise RevmortError("it must have a row for each date and a column for each maturity, and no `date` key.")
+        for day, own in grid.by_date(reading):
+            curves[day], compounding = _curve(reading, source, _on_date(own, reading, source, day), is_dated=True)
+    frame = pd.DataFrame(curves).T.sort_index().sort_index(axis=1)
+    return reading.stamp(frame, **({"compounding": compounding} if compounding else {}))
+
+
+def _curve(
+    reading: Reading, source: CurveSource, quoted: tuple[Table, Column, Column], is_dated: bool
+) -> tuple[pd.Series, str | None]:
+    table, terms, column = quoted
+    convention = convention_of(table, column)
+    rates = _rates(table, column, source, convention)
+    curve = pd.Series(rates, index=_maturities(table, terms, reading), name=column.name).sort_index()
+    if is_dated and not (source.quotes or convention.quotes):
+        reading.warnings.append(
+            'The file does not say what its rates are; they are taken as spot rates. Set quotes = "spot" or "par".'
+        )
+    if re.search(r"\b(real|inflation)\b.* curve", table.title, re.IGNORECASE):
+        reading.warnings.append("By its title this is a real or an inflation curve, but cash flows are nominal.")
+    return _as_spot(curve, source, convention, reading)
 
 
 def spot_sheet(names: list[str]) -> str | None:
@@ -72,6 +92,11 @@ def spot_sheet(names: list[str]) -> str | None:
 
 
 def _from_grid(reading: Reading, source: CurveSource) -> tuple[Table, Column, Column] | None:
+    grid = _grid(reading, source)
+    return None if grid is None else _on_date(grid, reading, source, source.date)
+
+
+def _grid(reading: Reading, source: CurveSource) -> Grid | None:
     sheets = reading.sheets(source.file)
     wanted = spot_sheet(list(sheets)) if source.sheet is None else source.sheet
     names = [name for name in sheets if wanted is None or not name or cell.key_of(name) == cell.key_of(wanted)]
@@ -88,7 +113,11 @@ def _from_grid(reading: Reading, source: CurveSource) -> tuple[Table, Column, Co
         return None
     if isinstance(sheet := sheets[name](), Sheet):
         reading.remark_on(sheet)
-    table = attrs.evolve(grid.curve(reading, source.date), decimal=source.decimal)
+    return grid
+
+
+def _on_date(grid: Grid, reading: Reading, source: CurveSource, date: Any) -> tuple[Table, Column, Column]:
+    table = attrs.evolve(grid.curve(reading, date), decimal=source.decimal)
     return table, table.columns[0], table.columns[1]
 
 

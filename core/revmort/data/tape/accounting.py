@@ -11,6 +11,7 @@ from revmort.data.tape.headings import meaning_of
 from revmort.data.tape.mapping import is_ignored
 
 UNUSED = "not used"
+_EVENTS = ("death", "death2", "care", "care2", "closed")
 #: What is assumed of a tape that has none of these meanings.
 _ASSUMED = {
     ("years_in_force", "completion"): "every loan is taken as new",
@@ -32,6 +33,8 @@ def _use(column: Column, fields: Fields, by: Collection[str]) -> str:
     meanings = [key for key, own in fields.found.items() if own is column and key in fields.consulted]
     if meanings:
         return ", ".join(meanings)
+    if (meaning_of(column.name) or [""])[0] in _EVENTS and not column.distinct():
+        return "empty"
     if column.name in by:
         return "breakdowns"
     if is_ignored(column, fields.source) or _is_our_own(column):

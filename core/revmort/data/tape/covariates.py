@@ -7,7 +7,10 @@ import numpy as np
 from revmort.data import cells as cell
 from revmort.data.table import Column
 from revmort.data.tape.fields import Fields
-from revmort.data.tape.headings import RATINGS, TRAIT
+from revmort.data.tape.headings import OWN_RATES, RATINGS, TRAIT
+
+#: The one trait that can never be the household's.
+STATE = TRAIT[""] + "state"
 
 Columns = dict[str, np.ndarray]
 
@@ -41,12 +44,12 @@ def name_for(key: str, suffix: str) -> str:
 def of_survivors(fields: Fields, second_alone: np.ndarray) -> Columns:
     """A sole survivor is the first life, with their own ratings and traits."""
     first, second = of_each_life(fields)
+    if STATE in first:
+        second.setdefault(STATE, np.full(fields.size, "", object))
     columns = {name: _merged(second_alone, second.get(name, own), own) for name, own in first.items()}
     for name, values in second.items():
         columns[name_for(name, "2")] = values
-    if "rate_at_completion" in fields.found:
-        columns["rate_at_completion"] = fields.numbers("rate_at_completion")
-    return columns
+    return columns | {key: fields.numbers(key) for key in OWN_RATES if key in fields.found}
 
 
 def _merged(rows: np.ndarray, there: Any, elsewhere: Any) -> np.ndarray:

@@ -11,6 +11,7 @@ from revmort.data.amounts import OpenAmount, as_sums, warning_of_first
 from revmort.data.regular import plain_numbers
 from revmort.data.table import Column, Table
 from revmort.data.tape.days import Days, read_days
+from revmort.data.tape.headings import OWN_RATES
 from revmort.data.tape.keys import DIVISORS, TapeSource
 from revmort.data.tape.mapping import Found, heading_of
 from revmort.data.tape.statuses import says_gone
@@ -38,6 +39,8 @@ _RANGES = {
     ),
     **dict.fromkeys(("age_rating", "age_rating2"), _Range(-50, 50, "is outside -50 to 50")),
     "rate_at_completion": _Range(-0.1, 0.3, "is outside -0.1 to 0.3; write 5% as 0.05"),
+    "held_spread": _Range(-0.1, 0.2, "is outside -0.1 to 0.2; write 3% as 0.03"),
+    "years_since_end": _Range(0, 100, "is outside 0 to 100"),
     "years_in_force": _Range(0, 100, "is outside 0 to 100"),
     "rate": _Range(-0.1, 0.3, "is outside -0.1 to 0.3; write 5% as 0.05"),
     "margin": _Range(-0.15, 0.15, "is outside -0.15 to 0.15; write 5% as 0.05"),
@@ -153,7 +156,7 @@ class Fields:
         low, high, below, above = _RANGES[key]
         if (unit := self.unit_of(key)) and not self.table.has_percent(column):
             values = values / DIVISORS[unit]
-        elif key in ("rate", "margin", "rate_at_completion"):
+        elif key in ("rate", "margin", *OWN_RATES):
             values = self._as_decimals(column, values, high)
         self.flag(bad & wanted, f"{key} '{{}}' is not a number", column.cells)
         self.flag((values < low) & wanted, f"{key} {{}} {below}", column.cells)

@@ -46,6 +46,7 @@ _OF_A_LOAN = {
     "balance": [f"(total)?(outstanding)?{_LOAN}?(balance|bal)(outstanding)?|(amount|loan)outstanding"],
     "rate": [f"{_RATE}(rate)?aer(rate)?", f"{_RATE}(rate|coupon)(annual|effective|nominal|monthly|mer)*|mer"],
     "rate_at_completion": ["rateatcompletion"],
+    "held_spread": ["heldspread"],
     "margin": ["(annual)?(margin|spread)(annual)?"],
     "region": ["region", "propertyregion"],
     "product": ["product", "contract"],
@@ -71,6 +72,12 @@ RATINGS = {"mortality_multiple": 1.0, "age_rating": 0.0}
 TRAIT = {"": "traits.", "2": "traits2."}
 
 
+#: Rates that a loan may have, and that are no terms of its contract.
+OWN_RATES = ("rate_at_completion", "held_spread")
+#: The columns that mark a loan that awaits its sale, in a tape that has been read.
+OF_AN_END = ("ended_by", "years_since_end")
+
+
 def is_of_a_life(name: str) -> bool:
     """Whether this column of a tape that has been read is a rating or a trait."""
     return name.removesuffix("2") in RATINGS or name.startswith(tuple(TRAIT.values()))
@@ -78,7 +85,7 @@ def is_of_a_life(name: str) -> bool:
 
 def is_covariate(name: str) -> bool:
     """Whether a tape that has been read may have this column beyond the standard ones."""
-    return is_of_a_life(name) or name == "rate_at_completion"
+    return is_of_a_life(name) or name in (*OWN_RATES, *OF_AN_END)
 
 
 #: The columns of a tape that has been read.

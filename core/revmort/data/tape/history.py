@@ -13,7 +13,7 @@ from revmort.data.source import Reading
 from revmort.data.table import Column, Table
 from revmort.data.tape import accounting, covariates, mapping, standing
 from revmort.data.tape.fields import Fields
-from revmort.data.tape.headings import RATINGS, TRAIT, reads_as
+from revmort.data.tape.headings import RATINGS, TRAIT, meaning_of, reads_as
 from revmort.data.tape.keys import TapeSource, combined
 from revmort.data.tape.reader import flag_bad_ids, open_table, without_bad_rows
 from revmort.data.tape.statuses import cause_of
@@ -67,6 +67,10 @@ class LoanHistory:
                 f"The column(s) {listing(map(repr, unused), 40)} are not used. Under [data.tape], map each in "
                 "`columns` or list it in `ignore`."
             )
+        if fields.date is not None and fields.date > np.datetime64("today"):
+            doubts.append(
+                f"The study runs to {fields.date}, and counts days that are still to come as having no exits."
+            )
         if "sex" not in fields.found:
             doubts.append("It has no `sex`, so expected exits are those of both sexes together.")
         if fields.found.keys().isdisjoint(["death", "death2", "status", "cause"]):
@@ -104,6 +108,9 @@ def _columns(table: Table, source: TapeSource) -> mapping.Found:
     for column in table.columns:
         if reads_as(mapping.heading_of(column), _CAUSE_HEADING) and not mapping.is_ignored(column, source):
             found.setdefault("cause", column)
+        key = (meaning_of(mapping.heading_of(column)) or [""])[0]
+        if key.removesuffix("2") in (*_OF_A_LIFE, "closed") and all(map(cell.is_missing, column.distinct())):
+            found.setdefault(key, column)
     if missing := [key for key in ("birth", "completion") if key not in found]:
         raise RevmortError(
             f"a history needs the column(s) {listing(missing)}. It has: {listing(table.names, 40)}. "
@@ -180,7 +187,7 @@ def _stated(fields: Fields, key: str) -> np.ndarray:
         return "" if cell.is_missing(value) else own.get(cell.key_of(value)) or cause_of(value) or "?"
 
     stated = fields.table.each(fields.column(key), meaning, "")
-    advice = 'say what it means under [data.tape]: statuses = { "{}" = "death" }, or "care", "closed" or "in-force"'
+    advice = 'say what it means under [data.tape]: statuses = { "{}" = "closed" }, or "death", "care" or "in-force"'
     fields.flag(stated == "?", f"{key} '{{}}' is an unknown cause; {advice}", fields.texts(key))
     return stated
 

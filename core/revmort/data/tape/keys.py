@@ -7,6 +7,7 @@ from typing import Any, Literal
 import attrs
 import pandas as pd
 
+from revmort.data.curves.reader import read_curves
 from revmort.data.series import read_indices, read_series
 from revmort.data.source import Source
 from revmort.support.errors import OptionError, RevmortError, under_key
@@ -51,6 +52,10 @@ class TapeSource(Source):
     traits: tuple[str, ...] = option((), "Headings that plugins read as traits. The second life's end in 2.")
     statuses: dict[str, Literal["in-force", "closed", "ended", "death", "care"]] = option(
         {}, "What the lender's own statuses mean."
+    )
+    awaiting_sale: Literal["leave", "value"] = option("leave", "What becomes of loans that have ended and are unpaid.")
+    completion_curves: Any = data_option(
+        read_curves, None, "A yield curve for each date, on which a loan with no `held_spread` has it solved."
     )
     house_index: Any = data_option(_read_index, None, "House prices, by region or not, that bring values up to `date`.")
     unit: Literal["percent", "decimal"] | dict[str, Unit] | None = option(

@@ -5,7 +5,7 @@ import numpy as np
 
 from revmort.data.tape.days import years_between
 from revmort.data.tape.fields import Fields
-from revmort.data.tape.headings import names_a_life, words_of
+from revmort.data.tape.headings import meaning_of, names_a_life, words_of
 from revmort.data.tape.mapping import heading_of
 
 #: Nobody younger can have taken out a loan.
@@ -20,6 +20,9 @@ class Life:
     sex: np.ndarray
     named: np.ndarray
     gone: np.ndarray
+    #: Why it has gone, and when, where the tape says.
+    cause: np.ndarray
+    left: np.ndarray
 
     @property
     def present(self) -> np.ndarray:
@@ -33,24 +36,31 @@ def read_lives(fields: Fields, completion: np.ndarray) -> tuple[Life, Life]:
     fields.flag(second.present & lacking, "a second life needs both age2 and sex2")
     key = "age" if "age" in fields.found else "birth"
     fields.require(key, first.age, first.present | ~(first.named | second.named))
+    # An empty column for the second life shows as well as a full one whose the other is.
+    headed = {(meaning_of(heading_of(column)) or [""])[0] for column in fields.table.columns} | fields.found.keys()
     for event in ("death", "alive", "care"):
         column = fields.found.get(event)
-        if column is None or event in fields.source.columns or f"{event}2" in fields.found:
+        if column is None or event in fields.source.columns or f"{event}2" in headed:
             continue
         if not names_a_life(heading_of(column)):
             problem = f"'{column.name}' does not say which of two lives it is for; map it to {event} or {event}2"
-            fields.flag(first.gone & second.present, problem)
+            fields.flag((first.cause == event.replace("alive", "death")) & second.present, problem)
     return first, second
 
 
 def _life(fields: Fields, suffix: str, completion: np.ndarray) -> Life:
     gone = fields.not_alive(f"alive{suffix}")
-    for key in (f"death{suffix}", f"care{suffix}"):
+    cause, left = np.where(gone, "death", "").astype(object), np.full(fields.size, "NaT", "datetime64[D]")
+    # A life that moved into care and later died left the house by the move.
+    for event in ("death", "care"):
+        key = event + suffix
         days = fields.days(key)
         fields.flag(days.dates < completion, f"{key} {{}} is before the loan began", days.dates)
-        gone |= fields.happened(days)
+        happened = fields.happened(days)
+        cause[happened], left[happened] = event, days.dates[happened]
+        gone |= happened
     age, sex = _age(fields, suffix, ~gone), fields.sexes(f"sex{suffix}", ~gone)
-    return Life(age, sex, ~np.isnan(age) | (sex != "") | gone, gone)
+    return Life(age, sex, ~np.isnan(age) | (sex != "") | gone, gone, cause, left)
 
 
 def _age(fields: Fields, suffix: str, wanted: np.ndarray) -> np.ndarray:

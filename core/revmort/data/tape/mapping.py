@@ -11,6 +11,7 @@ from revmort.data.table import Column, Table
 from revmort.data.tape.headings import (
     LIKELY,
     MEANINGS,
+    OF_AN_END,
     OPTIONS,
     STANDARD,
     TRAIT,
@@ -49,10 +50,10 @@ def find_columns(table: Table, source: TapeSource, options: Collection[str]) -> 
         if is_ignored(column, source) or (len(keys) > 1 and set(keys) & {"age2", "birth2", "death2", "balance"}):
             raise RevmortError(f"the column '{column.name}' is named twice in columns and ignore. Name it once.")
     free = [c for c in table.columns if c not in mapped.values() and not is_ignored(c, source)]
-    # A tape that has been read keeps its traits under these names.
-    found = {c.name: c for c in free if c.name.startswith(tuple(TRAIT.values()))}
+    # A tape that has been read keeps its traits, and its ended loans, under these names.
+    found = {c.name: c for c in free if c.name.startswith(tuple(TRAIT.values())) or c.name in OF_AN_END}
     found |= {key: best for key in MEANINGS if key not in mapped and (best := _best(free, key))}
-    found = {key: c for key, c in found.items() if key in STANDARD or key == "birth" or _is_filled(c)}
+    found = {key: c for key, c in found.items() if key in (*STANDARD, "birth") or is_covariate(key) or _is_filled(c)}
     for figure, date in _DATE_FOR.items():
         if date in mapped:
             found.pop(figure, None)

@@ -11,7 +11,7 @@ from revmort.data.cells import key_of
 from revmort.data.regular import shared_cells
 from revmort.data.source import Reading
 from revmort.data.table import Table
-from revmort.data.tape import accounting, covariates, houses, lives, mapping, plausibility, standing, terms
+from revmort.data.tape import accounting, covariates, endings, houses, lives, mapping, plausibility, standing, terms
 from revmort.data.tape.fields import Fields
 from revmort.data.tape.headings import MEANINGS, STANDARD, USUAL, is_covariate
 from revmort.data.tape.keys import DIVISORS, TapeSource, combined
@@ -121,7 +121,12 @@ class Tape:
         self._leave_out(state == "closed", CLOSED)
         completion = fields.days("completion").dates
         first, second = lives.read_lives(fields, completion)
-        self._leave_out(standing.ended(fields, state, first, second), ENDED)
+        ended = standing.ended(fields, state, first, second) & fields.open
+        awaiting = ended & (self._balances > 0) & (self.source.awaiting_sale == "value")
+        self._leave_out(ended & ~awaiting, ENDED)
+        causes = endings.latest_causes(fields, first, second, state == "closed")
+        #: By id, the cause of the latest exit that the file records: of the loan, or of one of its lives.
+        self.causes = dict(zip(fields.texts("id")[causes != ""], causes[causes != ""], strict=True))
         self._warn_of_debts_left_out()
         self._warn_of_short_rows()
         loans = {key: fields.texts(key) for key in ("id", "region", "product")} | lives.survivors(first, second)
@@ -135,6 +140,7 @@ class Tape:
         if not fields.open.any():
             raise RevmortError("none of its loans is in force. Check its statuses, and the valuation date.")
         loans = {key: loans[key] for key in STANDARD} | covariates.of_survivors(fields, second.present & ~first.present)
+        loans |= endings.awaiting_columns(fields, loans, awaiting, causes, (first, second))
         for name in self.options:
             loans[name] = terms.option_values(fields, name, self.purpose.options[name], self.purpose.highest.get(name))
         fields.flag_errors()
@@ -151,6 +157,7 @@ class Tape:
         for column in self._fields.table.columns:
             if column not in taken and column.name != "row":
                 ignored = column.name in self.purpose.options and mapping.is_ignored(column, self.source)
+                ignored = ignored or (is_covariate(column.name) and column.name not in loans)
                 others[f"{column.name} (ignored)" if ignored else column.name] = self._fields.column_texts(column)
         return loans | {name: texts for name, texts in others.items() if name not in loans}
 
@@ -160,6 +167,8 @@ class Tape:
                 self._fields.warnings.append(
                     f"{owing.sum():,} loan(s) with balances of {self._balances[owing].sum():,.0f} are not valued "
                     f"({reason}): row(s) {listing(self._fields.table.rows[owing])}."
+                    + ' To value them, set awaiting_sale = "value" under [data.tape].'
+                    * (reason == ENDED)
                 )
 
     def _warn_of_short_rows(self) -> None:

@@ -9,7 +9,7 @@ _STATES = {
     "|ok|normal|(in)?arrears",
     "closed": "(fully|full|early|voluntary)?(redeemed|redemption|repaid|repayment|closed|settled|paidoff|prepaid)"
     "(infull|early|voluntary|voluntarily|death|deceased|ltc|care)?"
-    "|paidinfull|discharged|terminated|cancell?ed|writtenoff|ntu|nottakenup|notinforce|prepayment|refinanced|surrender(ed)?",
+    "|paidinfull|discharged|terminated|cancell?ed|writtenoff|ntu|nottakenup|notinforce|prepayment|voluntary|refinanced|surrender(ed)?",
     # Nobody lives in the house any longer, and the debt is still to be repaid.
     "ended": "(deceased|dead|died|death|(moved)?(in|into|to)?(longterm)?care|ltc)((awaiting|pending)(sale|redemption))?"
     "|(awaiting|pending)sale|dueandpayable|repossessed|inpossession",

@@ -79,6 +79,8 @@ class Chooser:
 
     def _why_no_book_form(self, contract: Contract, group: Group) -> str | None:
         termination = self.combination.termination
+        if group.awaits_sale:
+            return "they have ended, and await their sale"
         if termination.reads_paths:
             return f"the termination model '{termination.name}' reads each path"
         if group.has_covariates or self.combination.is_personal:
@@ -90,8 +92,12 @@ class Chooser:
         return next(filter(None, (why_not_inherited(type(contract), hook) for hook in hooks)), None)
 
     def _why_not_sorted(self, contract: Contract, group: Group) -> str | None:
+        if group.awaits_sale:
+            return self._why_no_book_form(contract, group)
         if self.combination.grid.exit_at != 1:
             return 'exit_timing is not "end"'
+        if self.combination.held is not None:
+            return "each loan is discounted at its own spread"
         if reason := self._why_no_book_form(contract, group):
             return reason
         with calling(contract, "book_cashflows"):

@@ -14,12 +14,15 @@ from revmort.model.outcome import Outcome
 from revmort.support.errors import RevmortError, listing, warn
 
 
-def book_outcome(totals: Totals, combination: Combination, blocks: range, reporting: Reporting) -> Outcome:
+def book_outcome(job: Job, totals: Totals, combination: Combination, blocks: range, reporting: Reporting) -> Outcome:
     accumulators = list(totals.accumulators.values())
     sample = _with_losses(
         combination.sample(blocks), sum_of(accumulator.by_path["loss"] for accumulator in accumulators)
     )
-    return outcome_of(accumulators, combination, blocks, sample, reporting)
+    has_held_spreads = any(
+        "held_spread" in group.loans and group.loans["held_spread"].notna().any() for group in job.groups
+    )
+    return outcome_of(accumulators, combination, blocks, sample, reporting, has_held_spreads)
 
 
 def book_figures(

@@ -84,6 +84,11 @@ class Group:
         """Whether its lives differ by more than age and sex."""
         return any(map(is_of_a_life, self.loans))
 
+    @property
+    def awaits_sale(self) -> bool:
+        """Whether its loans have ended."""
+        return "ended_by" in self.loans and bool(self.loans["ended_by"].iloc[0])
+
     @functools.cached_property
     def lives(self) -> set[tuple[float, str]]:
         return lives_in(self.loans)
@@ -193,6 +198,9 @@ def borrower_of(row: Mapping[Any, Any]) -> Borrower:
         **_life_of(row, ""),
         partner=Life(**_life_of(row, "2")) if row["sex2"] else None,
         rate_at_completion=None if pd.isna(row.get("rate_at_completion")) else row["rate_at_completion"],
+        held_spread=None if pd.isna(row.get("held_spread")) else row["held_spread"],
+        ended_by=row.get("ended_by") or None,
+        years_since_end=row["years_since_end"] if row.get("ended_by") else 0.0,
         house_value=row["house_value"],
         balance=row["balance"],
         region=row["region"] or None,
@@ -220,7 +228,8 @@ class TapeLoans:
     def named(self, position: int) -> str:
         return f"loan '{self.frame['id'].iloc[position]}' (row {self.frame['row'].iloc[position]})"
 
-    def groups(self, contracts: Mapping[str, Contract], model: TerminationModel) -> Iterator[Group]:
+    def groups(self, contracts: Mapping[str, Contract], model: TerminationModel, waited: Any = 0) -> Iterator[Group]:
+        """Loans that await a sale are alike only if they have `waited` as long."""
         with calling(model, "lapses"):
             lapses = (
                 model.own_exits or model.reads_person or any(np.any(h) for h in model.lapses(np.arange(150)).values())
@@ -232,7 +241,9 @@ class TapeLoans:
         by_rate, by_margin = loans["rate"].notna(), loans["margin"].notna()
         terms = pd.Categorical.from_codes(np.where(by_rate, 2, by_margin), ["", "margin", "rate"])
         needed = loans[list(dict.fromkeys([*_COLUMNS, *self._covariates, "rate", "margin", *self.options]))]
-        for (product, term), part in needed.groupby([loans["product"], terms], observed=True):
+        ended = loans["ended_by"] if "ended_by" in loans else np.zeros(len(loans))
+        kinds = [loans["product"], terms, ended, np.broadcast_to(waited, len(loans))]
+        for (product, term, *_), part in needed.groupby(kinds, observed=True):
             contract = contracts[product]
             options = [name for name in self.options if self._applies(name, part, contract)]
             columns = [name for name in options if _as_column(name, part[name], contract)]

@@ -127,6 +127,7 @@ class Methods:
         """Shorten a large product that would be valued one loan at a time."""
         one_at_a_time = (Route.COMPILED, Route.LOAN_BY_LOAN)
         groups = [group for group in self.job.groups if group.product == product and group.route in one_at_a_time]
+        groups = [group for group in groups if not group.awaits_sale]
         if not groups or product in reducing.ruled_out or not self._chooser.may_approximate(product):
             return
         from revmort.engine.book.reduction.plan import planned
@@ -144,7 +145,7 @@ class Methods:
 
     def _settle_last_chance(self) -> None:
         """A third of a loan's steps can lie at ages that almost no one reaches. Leave out as many as do no harm."""
-        groups = [group for group in self.job.on(Route.COMPILED) if group.in_tasks]
+        groups = [group for group in self.job.on(Route.COMPILED) if group.in_tasks and not group.awaits_sale]
         if not groups or not all(self._chooser.may_approximate(group.product) for group in groups):
             return
         sample = sample_of(groups)

@@ -54,7 +54,7 @@ def try_first_loans(job: Job, combination: Combination, contracts: Mapping[str, 
         warn_of_roles(legs)
         _warn_of_unread_balance(legs, first.sized[0])
         own.release()
-        if group.route is Route.LOAN_BY_LOAN and group.in_tasks and group.reason != ASKED_FOR:
+        if group.route is Route.LOAN_BY_LOAN and group.in_tasks and group.reason != ASKED_FOR and not group.awaits_sale:
             _announce(group, seconds, combination)
 
 

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from revmort.engine.accumulator import Accumulator
+from revmort.engine.book.details import Detail
 from revmort.engine.book.draws import Draws
 from revmort.engine.book.groups import Group, Route
 from revmort.engine.combination import Combination
@@ -36,7 +37,9 @@ class Job:
         return [group for group in self.groups if group.route is route]
 
     def combination_for(self, borrower: Borrower, position: int, combination: Combination) -> Combination:
-        grid = attrs.evolve(combination.grid, steps=combination.grid.steps_from(borrower.youngest))
+        grid = attrs.evolve(
+            combination.grid, steps=1 if borrower.ended_by else combination.grid.steps_from(borrower.youngest)
+        )
         return attrs.evolve(combination, borrower=borrower, grid=grid, house_number=position)
 
 
@@ -52,6 +55,9 @@ class Task:
     draws: Draws | None = None
     #: Loans that are valued one by one may leave out all but their present values.
     values_only: bool = False
+    #: For a schedule: the further sums that are wanted, and the steps, if not all.
+    detail: Detail | None = None
+    most_steps: int | None = None
     #: Which of the sorted loans' cohorts to value.
     cohorts: slice = attrs.field(factory=lambda: slice(None))
 

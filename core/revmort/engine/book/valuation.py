@@ -6,8 +6,11 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
+import numpy as np
 import pandas as pd
 
+from revmort.engine.awaiting import steps_waited
+from revmort.engine.book.charges import charges_today
 from revmort.engine.book.choose import MANY_LOAN_FORMS, SMALL_BOOK, Chooser, writes
 from revmort.engine.book.figures import book_figures, book_outcome
 from revmort.engine.book.groups import Group, Route, TapeLoans
@@ -15,12 +18,13 @@ from revmort.engine.book.methods import Methods, Reducing
 from revmort.engine.book.notices import ASKED_FOR, methods_table, try_first_loans
 from revmort.engine.book.sizing import Sizer
 from revmort.engine.book.tasks import Runner, batches, do_task, keeping_worst, on_kept_paths
-from revmort.engine.book.totals import Job, Task, Totals
+from revmort.engine.book.totals import LOAN_COLUMNS, Job, Task, Totals
 from revmort.engine.book.verify import sample_to_verify
 from revmort.engine.combination import Combination
-from revmort.engine.figures import Reporting, carry_errors, merged, sum_of
+from revmort.engine.figures import Reporting, carry_errors, measured_by_loan, merged, sum_of
 from revmort.engine.markets import add_shares
 from revmort.engine.store import Store
+from revmort.engine.stress.mass import repay_at_once
 from revmort.engine.stress.revaluation import Revaluer, Setting
 from revmort.engine.stress.studies import changed_terms, without
 from revmort.engine.valuation import Valuation, cashflow_table
@@ -142,14 +146,16 @@ class Book:
         book.settle_methods()
         slow_before = {group.product for group in self.job.on(Route.LOAN_BY_LOAN) if group.in_tasks}
         for group in book.job.on(Route.LOAN_BY_LOAN):
-            if group.in_tasks and group.product not in slow_before:
+            if group.in_tasks and group.product not in slow_before and not group.awaits_sale:
                 progress.report(
                     f"Under this stress '{group.product}' is valued loan by loan: {group.reason}.", alert=True
                 )
         return book
 
     def _groups(self) -> Iterator[Group]:
-        return self.tape.groups(self.contracts, self.combination.termination)
+        grid, horizon = self.combination.grid, self.combination.horizon
+        waited = np.minimum(steps_waited(self.loans.get("years_since_end", 0.0), grid), horizon.steps - grid.steps)
+        return self.tape.groups(self.contracts, self.combination.termination, waited)
 
     def totals(self, contracts: Contracts, blocks: range, dated: bool = False) -> Totals:
         return self._all_routes(contracts, blocks, dated, priced=False)[0]
@@ -171,6 +177,11 @@ class Book:
             reduced.add_to(totals.accumulators[product])
             totals.shares = plan.shares
             approximated.append(reduced)
+        if share := self.combination.shocks.mass_prepayment:
+            charges = charges_today(self.job, contracts, self.sizer)
+            for product, accumulator in totals.accumulators.items():
+                charge = charges[self.loans["product"] == product].sum()
+                repay_at_once(accumulator, share, accumulator.opening_balance or 0.0, charge)
         return totals, approximated
 
     def _by_tasks(
@@ -196,31 +207,73 @@ class Book:
             warn(message)
         return totals
 
-    def _estimates(
-        self, setting: Setting, totals: Totals, contracts: Contracts, blocks: range, reporting: Reporting
-    ) -> dict[str, Estimate]:
+    def _outcome(
+        self,
+        setting: Setting,
+        totals: Totals,
+        contracts: Contracts,
+        blocks: range,
+        reporting: Reporting,
+        wanted: bool = False,
+    ) -> Outcome:
+        """`wanted` says that measures will be asked for their figures by loan."""
+
         def again(other: Setting, dated: bool) -> Outcome:
             book = copy.copy(self)
             book.contracts, book.dated = contracts, dated
             book = book.under(other, setting.study)
-            return book_outcome(book.totals(book.contracts, blocks, dated=dated), other.combination, blocks, reporting)
+            # Keeping the prices costs little beside a second pass, and only these are asked for each loan's figures.
+            priced = dated and other.combination.held is not None and wanted and other.study is setting.study
+            totals, approximated = book._all_routes(book.contracts, blocks, dated, priced)
+            outcome = book_outcome(book.job, totals, other.combination, blocks, reporting)
+            by_loan = functools.partial(book._columns, totals, approximated)
+            return attrs.evolve(outcome, by_loan=by_loan) if priced else outcome
 
-        outcome = book_outcome(totals, self.combination, blocks, reporting)
-        outcome = attrs.evolve(outcome, revalue=Revaluer(setting, outcome, again))
+        outcome = book_outcome(self.job, totals, self.combination, blocks, reporting)
+        return attrs.evolve(outcome, revalue=Revaluer(setting, outcome, again), stresses=setting.stresses)
+
+    def _columns(self, totals: Totals, approximated: "list[Valued | Reduced]") -> dict[str, Array]:
+        loans = self._by_loan(totals, approximated, None).assign(balance=self.loans["balance"])
+        return {name: loans[name].to_numpy() for name in (*LOAN_COLUMNS, "balance")}
+
+    def _by_loan(self, totals: Totals, approximated: "list[Valued | Reduced]", weights: Array | None) -> pd.DataFrame:
+        """With `weights` on the paths, each loan's part of the CVaR too."""
+        loans = pd.DataFrame({"id": self.loans["id"]})
+        for column in LOAN_COLUMNS:
+            loans[column] = totals.by_loan(column) / self.combination.sampling.paths
+        if weights is not None:
+            tail = on_kept_paths(self.job, self.contracts, totals, weights, self.run)
+            if tail is None:
+                tail = self._by_tasks(self.contracts, self.combination.blocks, weights).by_loan("epv")
+            loans["cvar_contribution"] = -tail
+        loans = loans.assign(**{f"{column}_se": totals.by_loan_se(column) for column in LOAN_COLUMNS})
+        for valued in approximated:
+            own = valued.by_loan(weights, self.run)
+            for column in own.columns.intersection(loans.columns):
+                loans.loc[own.index, column] = own[column]
+        return loans
+
+    def _estimates(
+        self, outcome: Outcome, totals: Totals, contracts: Contracts, blocks: range, reporting: Reporting
+    ) -> dict[str, Estimate]:
         estimates = book_figures(self.job, totals, outcome, contracts, self.combination, blocks, reporting)
         return estimates | {name: outcome.sample.exact(error) for name, error in self.approximation.items()}
 
     def _on_pilot(self, setting: Setting, product: str, reporting: Reporting, trial: Contract) -> dict[str, Estimate]:
         contracts, blocks = self.contracts | {product: trial}, self.combination.blocks[:2]
         totals = self.totals(contracts, blocks, dated=reporting.dated)
-        return self._estimates(setting, totals, contracts, blocks, attrs.evolve(reporting, pilot=True))
+        rough = attrs.evolve(reporting, pilot=True)
+        return self._estimates(
+            self._outcome(setting, totals, contracts, blocks, rough), totals, contracts, blocks, rough
+        )
 
-    def value(self, setting: Setting, reporting: Reporting) -> Valuation:
+    def value(self, setting: Setting, reporting: Reporting, by_loan: bool = True) -> Valuation:
         blocks, paths, grid = self.combination.blocks, self.combination.sampling.paths, self.combination.grid
         reporting.check_size(paths, self.combination.horizon)
         self.job = keeping_worst(self.job, reporting.levels[0])
-        totals, approximated = self._all_routes(self.contracts, blocks, reporting.dated, priced=True)
-        estimates = self._estimates(setting, totals, self.contracts, blocks, reporting)
+        totals, approximated = self._all_routes(self.contracts, blocks, reporting.dated, priced=by_loan)
+        outcome = self._outcome(setting, totals, self.contracts, blocks, reporting, by_loan)
+        estimates = self._estimates(outcome, totals, self.contracts, blocks, reporting)
         for product, errors in self.errors.items():
             on_pilot = functools.partial(self._on_pilot, setting, product, reporting)
             estimates = carry_errors(estimates, self.contracts[product], errors, on_pilot)
@@ -229,21 +282,12 @@ class Book:
         by_path.setdefault(
             "repayment", sum_of(accumulator.by_path.total(accumulator.roles.worth) for accumulator in accumulators)
         )
-        loans = pd.DataFrame({"id": self.loans["id"]})
-        for column in ("value", "nneg", "epv"):
-            loans[column] = totals.by_loan(column) / paths
-        weights = None
-        if "var" in estimates:
-            weights = tail_weights(by_path["loss"], estimates["var"].value, reporting.levels[0])
-            tail = on_kept_paths(self.job, self.contracts, totals, weights, self.run)
-            if tail is None:
-                tail = self._by_tasks(self.contracts, blocks, weights).by_loan("epv")
-            loans["cvar_contribution"] = -tail
-        loans = loans.assign(**{f"{column}_se": totals.by_loan_se(column) for column in ("value", "nneg", "epv")})
-        for valued in approximated:
-            own = valued.by_loan(weights, self.run)
-            for column in own.columns.intersection(loans.columns):
-                loans.loc[own.index, column] = own[column]
+        loans = None
+        if by_loan and not self.combination.shocks.mass_prepayment:
+            var = estimates.get("var")
+            weights = None if var is None else tail_weights(by_path["loss"], var.value, reporting.levels[0])
+            loans = self._by_loan(totals, approximated, weights)
+            loans = loans.assign(**measured_by_loan(outcome, reporting, estimates, len(loans)))
         stocks = merged([accumulator.stocks for accumulator in accumulators])
         yearly = slice(0, grid.steps, grid.steps_per_year)
         run_off = {"in_force": stocks["loans"][yearly] / paths, "balance": stocks["balance"][yearly] / paths}

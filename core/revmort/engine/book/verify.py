@@ -106,7 +106,7 @@ def _fault(job: Job, task: Task, fast: Totals, sizer: Sizer, tolerance: float) -
         for column in ("nneg", "value", "epv")
         for at, size in sizes.items()
     ]
-    pairs += _totals(one, other, paths, sizes)
+    pairs += _totals(one, other, paths, sizes, with_payment=job.combination.held is None)
     if tolerance == EXACT and "house_variance" not in job.combination.scenarios(0):
         fast_chance, plain_chance = (
             accumulator.extras["crossover"].mean() / len(sizes) for accumulator in (one, other)
@@ -117,7 +117,9 @@ def _fault(job: Job, task: Task, fast: Totals, sizer: Sizer, tolerance: float) -
     return next((str(pair) for pair in pairs if not pair.agrees(tolerance)), None)
 
 
-def _totals(fast: Accumulator, plain: Accumulator, paths: int, sizes: Mapping[int, float]) -> Iterator[Pair]:
+def _totals(
+    fast: Accumulator, plain: Accumulator, paths: int, sizes: Mapping[int, float], with_payment: bool
+) -> Iterator[Pair]:
     """The loans' figures together, by path and by step. A book form may leave out a leg that counts in nothing."""
     whose, size = f"of {len(sizes)} sample loan(s)", sum(sizes.values())
     legs = [name for name, role in plain.roles.by_leg.items() if role != "memo" or name in fast.by_path]
@@ -125,7 +127,8 @@ def _totals(fast: Accumulator, plain: Accumulator, paths: int, sizes: Mapping[in
         yield Pair(f"the value of '{name}' {whose}", fast.by_path[name] / paths, plain.by_path[name] / paths, size)
     for name in legs:
         yield Pair(f"the cash of '{name}' {whose}", fast.by_step[name] / paths, plain.by_step[name] / paths, size)
-    yield Pair(f"the payment {whose}", fast.extras["payment"].mean(), plain.extras["payment"].mean(), size)
+    if with_payment:
+        yield Pair(f"the payment {whose}", fast.extras["payment"].mean(), plain.extras["payment"].mean(), size)
     yearly = slice(None, None, plain.calendar.grid.steps_per_year)
     if plain.stocks["balance"].any():
         fast_balance, plain_balance = (accumulator.stocks["balance"][yearly] / paths for accumulator in (fast, plain))

@@ -11,15 +11,16 @@ import attrs
 import numpy as np
 
 from revmort.engine.combination import Combination
-from revmort.engine.stress.studies import stressed, warn_of_no_expenses
-from revmort.model.outcome import Outcome, Reshape
+from revmort.engine.stress.studies import NUMBERED, stressed, warn_of_no_expenses, with_stress
+from revmort.model.outcome import AnyStress, HeldSpreads, Mix, Outcome, Step
 from revmort.study.definition import Study
+from revmort.study.stress import Stress
 from revmort.support.errors import RevmortError, suggest, warn
+from revmort.support.options import continuous
+from revmort.support.structure import keys_of, structure
 
 #: The most that one valuation keeps of its other outcomes. Beyond it, the oldest are valued again when asked for.
 KEPT_BYTES = 400_000_000
-
-Step = str | Reshape
 
 
 @attrs.frozen(eq=False)
@@ -37,18 +38,44 @@ class Setting:
         return " / ".join(self.labels.values())
 
     def under(self, step: Step) -> "Setting":
-        """The same cell with a named stress, or a change to its scenarios, on top."""
-        if not isinstance(step, str):
-            reshapes = (*self.combination.reshapes, step)
-            pooled = attrs.evolve(self.combination, reshapes=reshapes, diversified=True, single_loan=False)
-            return attrs.evolve(self, combination=pooled)
-        if step not in self.study.stress:
-            advice = suggest(step, self.study.stress) if self.study.stress else "Add that table."
-            raise RevmortError(f"the study has no [stress.{step}]. {advice}")
-        study = stressed(self.study, step)
-        combination = self.combine(study, f"stress.{step}", self.labels)
+        """The same cell with stresses, a change to its scenarios, or held spreads, on top."""
+        if isinstance(step, HeldSpreads):
+            return attrs.evolve(self, combination=attrs.evolve(self.combination, held=step))
+        if isinstance(step, str):
+            self._stress(step)
+            return self._in(stressed(self.study, step), f"stress.{step}")
+        if isinstance(step, Mix):
+            study = self.study
+            for stress, weight in step.parts:
+                # A label is used once, and a scaled stress must not pass for the study's own.
+                label = f"{stress if isinstance(stress, str) else 'of a measure'}{NUMBERED}{len(study.applied)}"
+                study = with_stress(study, label, self._stress(stress).scaled(weight))
+            return self._in(study, "a measure's stresses")
+        reshapes = (*self.combination.reshapes, step)
+        pooled = attrs.evolve(self.combination, reshapes=reshapes, diversified=True, single_loan=False)
+        return attrs.evolve(self, combination=pooled)
+
+    def _stress(self, given: AnyStress) -> Stress:
+        if not isinstance(given, str):
+            return structure(dict(given), Stress)
+        if given not in self.study.stress:
+            advice = suggest(given, self.study.stress) if self.study.stress else "Add that table."
+            raise RevmortError(f"the study has no [stress.{given}]. {advice}")
+        return self.study.stress[given]
+
+    def _in(self, study: Study, name: str) -> "Setting":
+        combination = attrs.evolve(self.combine(study, name, self.labels), held=self.combination.held)
         setting = attrs.evolve(self, study=study, combination=combination)
         return functools.reduce(Setting.under, self.combination.reshapes, setting)
+
+    @property
+    def stresses(self) -> tuple[dict[str, Any], ...]:
+        """As `Outcome.stresses`."""
+        applied = [continuous(self.study.stress[label], self.study.compounding) for label in self.study.applied]
+        keys, blank = keys_of(Stress), Stress()
+        return tuple(
+            {key: getattr(one, key) for key in keys if getattr(one, key) != getattr(blank, key)} for one in applied
+        )
 
 
 class Revaluer:
@@ -64,7 +91,7 @@ class Revaluer:
         if key not in self._kept:
             setting = functools.reduce(Setting.under, steps, self._setting)
             try:
-                self._kept[key] = self._value(setting, dated)
+                self._kept[key] = attrs.evolve(self._value(setting, dated), stresses=setting.stresses)
             finally:
                 setting.combination.release()
             self._check_expenses(setting, self._kept[key])

@@ -4,21 +4,37 @@ import functools
 from collections.abc import Mapping
 from typing import Any
 
+import attrs
+
 from revmort.study.definition import Refused, Study
 from revmort.study.stress import Stress, key_by_key
 from revmort.support.entries import KINDS
-from revmort.support.errors import OptionError, RevmortError, warn
+from revmort.support.errors import OptionError, RevmortError, under_key, warn
 from revmort.support.hashing import fingerprint
 from revmort.support.options import continuous, with_terms
 from revmort.support.structure import keys_of
+
+#: What parts a label from its number, where a measure applies stresses.
+NUMBERED = " #"
 
 
 def stressed(study: Study, label: str) -> Study:
     """The study with one more stress on it. Keys are set first, and then the shocks are added up."""
     origin, applied = study.unstressed or study, (*study.applied, label)
-    keyed = functools.reduce(_with_keys, applied, origin)
+    keyed = functools.reduce(functools.partial(_with_keys, origin.stress), applied, origin)
     shocked = functools.reduce(_with_overlays, (origin.stress[name] for name in applied), keyed)
-    return with_terms(shocked, unstressed=origin, applied=applied)
+    return with_terms(shocked, stress=origin.stress, unstressed=origin, applied=applied)
+
+
+def with_stress(study: Study, label: str, stress: Stress) -> Study:
+    """The study under a stress that is not one of its own."""
+    origin = study.unstressed or study
+    return stressed(with_terms(study, unstressed=with_terms(origin, stress={**origin.stress, label: stress})), label)
+
+
+def with_curve(study: Study, zero_rates: Mapping[float, float]) -> Study:
+    """The study with these as today's zero rates, in its own compounding."""
+    return with_stress(study, "another day's curve", with_terms(Stress(), zero_rates=dict(zero_rates)))
 
 
 def check_stresses(study: Study) -> None:
@@ -27,12 +43,12 @@ def check_stresses(study: Study) -> None:
         stressed(study, label)
 
 
-def _with_keys(study: Study, label: str) -> Study:
-    changes, where = study.stress[label].set, f"stress.{label}.set"
+def _with_keys(stresses: Mapping[str, Stress], study: Study, label: str) -> Study:
+    changes, where = stresses[label].set, f"stress.{label}.set"
     if not changes:
         return study
     try:
-        varied = _set(with_terms(study, file="", start=study.start_year), changes)
+        varied = _set(with_terms(study, file="", start=study.start_year, stress={}), changes)
     except RevmortError as error:
         raise OptionError(where, str(error)) from None
     if any(getattr(varied, kind).keys() != getattr(study, kind).keys() for kind in KINDS):
@@ -40,7 +56,28 @@ def _with_keys(study: Study, label: str) -> Study:
     for name, contract in varied.contract.items():
         if isinstance(contract, Refused) and not isinstance(study.contract[name], Refused):
             raise OptionError(where, f"contract.{name}: {contract.problem}")
-    return varied
+    if stresses[label].weight == 1:
+        return varied
+    with under_key(where):
+        if any(key.startswith("data.") for key in changes):
+            raise RevmortError("other data cannot be scaled. Use a key such as mortality_factor.")
+        return with_terms(
+            varied, **{k: _between(getattr(study, k), getattr(varied, k), stresses[label].weight) for k in KINDS}
+        )
+
+
+def _between(before: Any, after: Any, weight: float) -> Any:
+    """Each number that differs, moved by this share of its change."""
+    if isinstance(before, float) and isinstance(after, float):
+        return before + weight * (after - before)
+    if fingerprint(before) == fingerprint(after):
+        return after
+    if isinstance(before, dict) and isinstance(after, dict) and before.keys() == after.keys():
+        return {key: _between(before[key], after[key], weight) for key in after}
+    if type(before) is type(after) and attrs.has(type(after)):
+        keys = keys_of(type(after))
+        return with_terms(after, **{key: _between(getattr(before, key), getattr(after, key), weight) for key in keys})
+    raise RevmortError("only a change from one number to another can be scaled.")
 
 
 def _set(study: Study, changes: Mapping[str, Any]) -> Study:
@@ -91,4 +128,5 @@ def without(terms: Mapping[str, Any], changed: Mapping[str, Any]) -> dict[str, A
 def warn_of_no_expenses(study: Study) -> None:
     for label in study.applied:
         if study.stress[label].expense_factor != 1:
-            warn(f"stress.{label}: expense_factor does nothing, because no leg is an expense that costs anything.")
+            name = label.partition(NUMBERED)[0]
+            warn(f"stress.{name}: expense_factor does nothing, because no leg is an expense that costs anything.")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from revmort.analysis.portfolio import BookGrid, tape_for, with_continuous_rates
+from revmort.data.tape.headings import OWN_RATES
 from revmort.engine.book.groups import TapeLoans
 from revmort.engine.book.tasks import runner
 from revmort.engine.legs import CROSSOVER
@@ -60,8 +61,10 @@ def loans_of(cell: Cell, tape: Tape) -> Iterator[tuple[str, Cell]]:
     groups = list(TapeLoans(frame, tape.options, study.compounding).groups(contracts, cell.model("termination")))
     for group in groups[:ALONE]:
         for position, borrower, contract in group.telling(max(ALONE // len(groups), 1)).one_by_one(contracts):
-            rate = borrower.rate_at_completion
-            borrower = with_terms(borrower, rate_at_completion=rate and quoted(rate, study.compounding))
+            rates = {key: getattr(borrower, key) for key in OWN_RATES}
+            borrower = with_terms(
+                borrower, **{key: rate and quoted(rate, study.compounding) for key, rate in rates.items()}
+            )
             yield frame["id"][position], attrs.evolve(cell.changed(borrower=borrower), contract=contract)
 
 
@@ -89,7 +92,7 @@ def _made_up_tape(cell: Cell) -> Tape:
 
 def _row(number: int, borrower: Borrower) -> dict[str, Any]:
     row, partner = attrs.asdict(borrower, recurse=False) | {"id": str(number)}, borrower.partner
-    del row["partner"], row["traits"]
+    del row["partner"], row["traits"], row["ended_by"], row["years_since_end"]
     row |= {f"traits.{name}": value for name, value in borrower.traits.items()}
     if partner:
         row |= {f"{name}2": getattr(partner, name) for name in ("age", "sex", "mortality_multiple", "age_rating")}

@@ -23,6 +23,7 @@ def a_loan_rolls_forward(cell: Cell) -> None:
     """Where nothing is uncertain but its end, a loan in force is worth today's cash and then its value a step later."""
     only_if(cell.borrower.balance is not None, "The loan is new.")
     only_if("cpi" not in cell.contract.needs(), "A later valuation would need the prices since the loan began.")
+    only_if(not cell.model("termination").has_states, "A step later the borrower's state of health is uncertain too.")
     first_house = cell.borrower.original_house_value or cell.borrower.house_value
     today = cell.in_economy(Lognormal.for_cell(cell, growth=0.0))
     today = today.changed(mortality={cell.labels["mortality"]: steady_lives()}, exit_timing="end")

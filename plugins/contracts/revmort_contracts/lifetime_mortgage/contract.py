@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from revmort import (
     Array,
@@ -91,6 +92,16 @@ class LifetimeMortgage(LifetimeOptions, StepContract):
             key = "reserve" if self.undrawn is None else "undrawn"
             raise OptionError(key, "with `ltv` it comes to more than the house. Lower one of them.")
         return sized.with_todays_gilt(pricer)
+
+    def awaiting_sale(self, delay: float) -> Self:
+        rate = self.rate if self.interest_until == "sale" else 0.0
+        return with_terms(self, sale_delay=delay, delays={}, rate=rate)
+
+    def after_drawing(self, loans: pd.DataFrame, drawn: Array) -> dict[str, Array]:
+        given = loans["undrawn"].to_numpy(float) if "undrawn" in loans else np.full(len(loans), np.nan)
+        if self.undrawn is not None:
+            given = np.nan_to_num(given, nan=self.undrawn)
+        return {} if np.isnan(given).all() else {"undrawn": np.maximum(given - drawn, 0)}
 
     def with_todays_gilt(self, pricer: Pricer) -> Self:
         """A new loan's gilt yield is one of its terms, so a stress of rates must not move it."""

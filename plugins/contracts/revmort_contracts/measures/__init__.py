@@ -1,8 +1,9 @@
 """revmort's measures."""
 
+from revmort_contracts.measures.capital import OneYearCapital
 from revmort_contracts.measures.effective_value import EffectiveValueTest
 from revmort_contracts.measures.notes import Notes
 from revmort_contracts.measures.spread import Spread
 from revmort_contracts.measures.wang import Wang
 
-__all__ = ["EffectiveValueTest", "Notes", "Spread", "Wang"]
+__all__ = ["EffectiveValueTest", "Notes", "OneYearCapital", "Spread", "Wang"]

@@ -1,6 +1,7 @@
 """What the measures share: the lender's cash flows, their value, and rates that are solved for."""
 
 import math
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -30,6 +31,23 @@ def owners_cash(outcome: Outcome) -> Array:
     cash = np.array(outcome.cash)
     cash[:, 0] += outcome.opening_advance
     return cash
+
+
+class Bridge(NamedTuple):
+    """Each path's present values. The receipts, less the other three, are the value of `owners_cash`."""
+
+    gross_receipts: Array
+    further_advances: Array
+    expenses: Array
+    guarantee: Array
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> "Bridge":
+        """A guarantee that an insurer meets costs the lender nothing."""
+        net = present_value(owners_cash(outcome), outcome.discount, outcome.times)
+        advances, expenses = outcome.value_of("advance") - outcome.opening_advance, outcome.value_of("expense")
+        guarantee = outcome.value_of("guarantee") * ("claim" not in outcome.values)
+        return cls(net + advances + expenses + guarantee, advances, expenses, guarantee)
 
 
 def present_value(cash: Array, discount: Array, times: Array, spread: float = 0.0) -> Array:

@@ -28,7 +28,8 @@ class PutStrip:
         series = {}
         for name, values in scenarios.series.items():
             if name.partition(":")[0] == "house_price":
-                series[name] = house
+                regional = scenarios.regional_falls.get(name.partition(":")[2], 0.0)
+                series[name] = house * (1 - regional * (times > 0))
             elif name in scenarios.maturities.values():
                 years = np.array([float(name.removeprefix("yield_"))])
                 series[name] = -np.log([curve(step, years)[0] for step in range(len(times))]) / years
@@ -39,7 +40,7 @@ class PutStrip:
         series["short_rate"] = forwards
         series["rental_yield"] = np.full(len(times), self.deferment_rate)
         series["house_variance"] = self.volatility**2 * times
-        return Scenarios(grid, series, curve, wear=fall)
+        return Scenarios(grid, series, curve, wear=fall, regional_falls=scenarios.regional_falls)
 
 
 def _fall(scenarios: Scenarios) -> Array:
@@ -52,13 +53,9 @@ def _fall(scenarios: Scenarios) -> Array:
 
 def _forward_rates(scenarios: Scenarios) -> Array:
     """Today's risk-free forward rate for each step, as one row."""
-    if scenarios.curve is None:
-        if len(scenarios["short_rate"]) == 1:
-            return scenarios["short_rate"]
+    if scenarios.curve is None and len(scenarios["short_rate"]) > 1:
         warn(
             "This economy has random rates and no yield curve, so `effective-value-test` takes its risk-free curve "
             "from today's yields, or else holds today's short rate flat. To choose the curve, use an economy with one."
         )
-    prices = scenarios.bond_prices(0, scenarios.grid.times[1:]).mean(axis=0)
-    forwards = np.diff(-np.log(prices), prepend=0) / scenarios.grid.dt
-    return np.append(forwards, forwards[-1])[None]
+    return scenarios.todays_forward_rates()

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from revmort import Array, Estimate, Figure, Measure, Outcome, Tags, option, rate_option, warn
-from revmort_contracts.measures.lending import is_a_lenders, owners_cash, present_value, solved_rate
+from revmort_contracts.measures.lending import Bridge, is_a_lenders, owners_cash, present_value, solved_rate
 
 #: The continuous spreads among which a solution is sought.
 _SEARCHED = np.linspace(-0.5, 1.0, 601)
@@ -24,11 +24,22 @@ class Spread(Measure):
     declared_figures = (
         Figure("spread", "The spread over risk-free rates at which the cash flows are worth their price.", unit="rate"),
         Figure("advance", "What is lent on the valuation date."),
+        Figure("gross_receipts", "Today's value of all receipts, if every debt were repaid in full."),
+        Figure("further_advances", "Today's value of what is still to be lent.", label="less further advances"),
+        Figure("expenses", "Today's value of the lender's expenses.", label="less expenses"),
+        Figure("guarantee", "Today's value of the guarantee: the NNEG.", label="less the guarantee"),
         Figure("value_at_risk_free_rates", "Today's value of the later cash flows, with no spread."),
-        Figure("value", "Their value at the spread that is given."),
+        Figure("spread_deduction", "What discounting at the held spreads takes off.", label="less the held spread"),
+        Figure("value", "The fair value: their value at each loan's held spread.", label="fair value"),
+    )
+    table_note: ClassVar[str] = (
+        "From gross receipts down, each line is a value today, and the last is what remains. A book's `value` is gross "
+        "receipts less the guarantee alone."
     )
 
-    spread: float | None = rate_option(None, "A spread at which to give the value, such as the one held since issue.")
+    spread: float | None = rate_option(
+        None, "The spread at which to value loans that have no `held_spread` of their own."
+    )
     price: float | None = option(None, "The value to solve for. Default: the advance, or a book's balance.", above=0)
 
     def figures(self, outcome: Outcome) -> dict[str, Estimate]:
@@ -40,9 +51,15 @@ class Spread(Measure):
         def value(spread: float) -> Array:
             return present_value(cash, outcome.discount, outcome.times, spread)
 
-        figures = {"advance": sample.mean(advance), "value_at_risk_free_rates": sample.mean(value(0.0))}
-        if self.spread is not None:
-            figures["value"] = sample.mean(value(self.spread))
+        lines = {"advance": advance, **Bridge.of(outcome)._asdict(), "value_at_risk_free_rates": value(0.0)}
+        if outcome.has_held_spreads or self.spread is not None:
+            fair = (
+                outcome.at_held_spreads(self.spread).values["net"] + advance
+                if outcome.has_held_spreads
+                else value(self.spread or 0.0)
+            )
+            lines |= {"spread_deduction": value(0.0) - fair, "value": fair}
+        figures = {name: sample.mean(values) for name, values in lines.items()}
         price = advance if self.price is None else np.full(sample.paths, self.price)
         discounted = (cash * outcome.discount).mean(axis=0)
         found = _solve(discounted, outcome.times, float(price.mean()))
@@ -50,6 +67,15 @@ class Spread(Measure):
             return figures
         slope = -(discounted * outcome.times) @ np.exp(-found * outcome.times)
         return {"spread": solved_rate(found, sample.mean(value(found) - price), slope, outcome.compounding)} | figures
+
+    def by_loan(self, outcome: Outcome) -> dict[str, Array]:
+        if not (outcome.has_held_spreads or self.spread is not None) or not is_a_lenders(outcome, self.name):
+            return {}
+        loans, opening = outcome.at_held_spreads(self.spread).loans, outcome.opening_advance.mean()
+        if opening and not np.isclose(opening, loans["balance"].sum(), rtol=1e-4):
+            warn("`spread` gives no value by loan, since only some of the book's products have a debt.")
+            return {}
+        return {"value": loans["epv"] + loans["balance"] * bool(opening)}
 
 
 def _solve(discounted: Array, times: Array, price: float) -> float | None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from revmort.engine.book.anchored import decrements, kernels
+from revmort.engine.book.couples import Couples
 from revmort.engine.book.draws import on_rows
 from revmort.engine.book.groups import borrower_of, lives_in
 from revmort.engine.combination import Combination
@@ -73,6 +74,7 @@ class Mortality:
             self._rows.setdefault(sex, np.full(self.grid.max_age + 1, -1))[age] = row
         leaving = list(each[0])
         self.causes = [*leaving, *lapses]
+        self._couples = Couples(self.model, self.hazards, self.grid, [[cause] for cause in leaving])
         years = max(hazard.shape[1] for hazard in self.hazards.values())
         table = np.empty((self.width // WIDTH, len(each), years, len(leaving), WIDTH))
         for row, causes in enumerate(each):
@@ -99,34 +101,52 @@ class Mortality:
 
     def in_eights(self, loans: pd.DataFrame, steps: int, precision: type = np.float64) -> Iterator[tuple[slice, Array]]:
         """Each eight paths, and the arrays of `Chances` on them."""
-        special = np.arange(len(loans))
-        if not self.model.own_exits:
+        asked: Array
+        if self.model.own_exits:
+            special, asked = np.arange(len(loans)), np.zeros((1 + len(self.causes), steps, len(loans), self.width))
+            for i, row in enumerate(loans.to_dict("records")):
+                self._ask_the_model(row, asked[:, :, i])
+        else:
             first = self._lives(loans["age"], loans["sex"])
             second = self._lives(loans["age2"], loans["sex2"])
             durations = np.array(loans["years_in_force"], float)
             kept, lapsing = decrements.lapse_chances(self._lapses, durations, self.grid.dt, steps)
             special = np.flatnonzero((second.cohort >= 0) & self.model.dependent_lives)
-        asked = np.zeros((1 + len(self.causes), steps, len(special), self.width))
-        for i, row in enumerate(loans.iloc[special].to_dict("records") if len(special) else ()):
-            self._ask_the_model(row, asked[:, :, i])
+            asked = self._dependent(loans, special, kept[:, special], lapsing[:, :, special])
+            second.cohort[special] = -1
         for start in range(0, self.width, WIDTH):
             paths = slice(start, start + WIDTH)
             arrays: Array = np.empty((1 + len(self.causes), steps, len(loans), WIDTH), precision)
             if not self.model.own_exits:
                 hazards = decrements.tabulated(self._yearly[start // WIDTH], self.grid.dt)
                 decrements.fill_chances(hazards, first, second, kept, lapsing, self.grid.dt, arrays)
-            if len(special):
-                arrays[:, :, special] = asked[..., paths]
+            own = asked[..., paths]
+            arrays[:, :, special, : own.shape[-1]] = own
             yield paths, arrays
 
+    def _dependent(self, loans: pd.DataFrame, rows: np.ndarray, kept: Array, lapsing: Array) -> Array:
+        """The chances (1 + causes, steps, couples, paths) of those rows, as `with_lapses` has them."""
+        steps, leaving_by = len(kept) - 1, len(self.causes) - len(lapsing)
+        occupied = np.zeros((len(rows), steps + 1, self.paths))
+        leaving = np.zeros((len(rows), leaving_by, steps, self.paths))
+        columns = (
+            [loans[name].to_numpy()[rows].tolist() for name in ("age", "sex", "age2", "sex2")] if len(rows) else []
+        )
+        for i, (age, sex, age2, sex2) in enumerate(zip(*columns, strict=True)):
+            self._couples.fill([(age, sex), (age2, sex2)], occupied[i], leaving[i])
+        occupied, kept = occupied.swapaxes(0, 1), kept[..., None]
+        left = leaving.transpose(1, 2, 0, 3) * ((kept[:-1] + kept[1:]) / 2)
+        lapsed = lapsing[..., None] * ((occupied[:-1] + occupied[1:]) / 2)
+        return np.concatenate([(occupied * kept)[None, :-1], left, lapsed])
+
     def _ask_the_model(self, row: Mapping, chances: Array) -> None:
-        """For the exits that the compiled loop does not know: a model's own, and those of dependent lives."""
+        """For a model that writes its own `exits`."""
         borrower = borrower_of(row)
         grid = attrs.evolve(self.grid, steps=self.grid.steps_from(borrower.youngest))
         hazards = [Diagonals.of(self.hazards, life.age, life.sex, grid.max_age) for life in borrower.lives]
         exits = Exits.of(self.model, hazards, borrower, grid, self.paths)
         chances[0, : grid.steps, : self.paths] = exits.in_force.T
-        if self.model.own_exits and not exits.by_cause.keys() <= set(self.causes):
+        if not exits.by_cause.keys() <= set(self.causes):
             raise PluginError(f"plugin '{self.model.name}': exits() must always return the same causes. Use zeros.")
         for cause in exits.by_cause.keys() & set(self.causes):
             chances[1 + self.causes.index(cause), : grid.steps, : self.paths] = exits.by_cause[cause].T

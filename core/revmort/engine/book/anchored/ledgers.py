@@ -35,11 +35,13 @@ class Ledger:
     loans: pd.DataFrame
     grid: Grid
     given: BookLedger
+    before_financing: bool = False
 
     @functools.cached_property
     def roles(self) -> Roles:
         names = dict.fromkeys([*self.given.in_force, "repayment", "shortfall", *self.given.on_exit])
-        return Roles.of(names, self.given.net, self.given.roles, f"plugin '{self.contract.name}'")
+        roles = Roles.of(names, self.given.net, self.given.roles, f"plugin '{self.contract.name}'")
+        return roles.before_financing() if self.before_financing else roles
 
     def legs(self) -> Iterator[tuple[str, Scheduled, bool]]:
         """Each piece of each leg, and whether it is paid on exit."""

@@ -16,6 +16,7 @@ from revmort.engine.book.groups import Group
 from revmort.engine.book.totals import Spread
 from revmort.interfaces.ledger import Claim, Scheduled
 from revmort.model.grid import Array
+from revmort.steps.loans import column
 from revmort.support.errors import PluginError
 from revmort.support.simd import WIDTH, zeros
 
@@ -39,7 +40,9 @@ def parts_of(plan: Plan) -> list[Part]:
         youngest = _youngest(group.loans)
         for region, rows in group.loans.groupby("region", observed=True).indices.items():
             ordered = rows[np.argsort(youngest[rows], kind="stable")]
-            pieces = np.array_split(ordered, -(-len(rows) // _TASK_LOANS))
+            count = -(-len(rows) // _TASK_LOANS)
+            # An odd number would leave one of two workers idle at the end.
+            pieces = np.array_split(ordered, count + count % 2 if count > 1 else 1)
             parts += [Part(number, str(region), piece) for piece in pieces]
     return parts
 
@@ -57,6 +60,7 @@ class _Chunk:
     region: str
     ledger: Ledger
     chances: Chances
+    _discounts: dict[int | None, Array] = attrs.field(factory=dict, init=False)
 
     @classmethod
     def of(cls, plan: Plan, part: Part, group: Group) -> "_Chunk":
@@ -75,7 +79,17 @@ class _Chunk:
                 if self.ledger.roles.by_leg.get(name) == "expense":
                     amounts = amounts * self.plan.blocks.combination.shocks.expense
                 basis = self.ledger.basis(piece, on_exit, self.region if piece.of_house else None)
+                amounts = amounts if name in (LOANS, BALANCE) else self.at_held_spreads(amounts, basis)
                 yield name, basis, kernels.fixed(amounts), chances
+
+    def at_held_spreads(self, amounts: Array, basis: LegKey) -> Array:
+        combination = self.plan.blocks.combination
+        if combination.held is None:
+            return amounts
+        if basis.delay not in self._discounts:
+            spreads = combination.held_spreads(column(self.ledger.loans, "held_spread"))
+            self._discounts[basis.delay] = np.exp(-spreads * self.ledger.grid.dates_paid(basis.delay))
+        return amounts * self._discounts[basis.delay]
 
     def claims(self, guaranteed_only: bool) -> Iterator[tuple[Claim, LegKey, Array, Array, Array]]:
         """Each claim that can arise: its basis, its positions among the nodes, its debts and its chances."""
@@ -90,6 +104,7 @@ class _Chunk:
             if not np.isfinite(debts.sum() + scales.sum()):
                 raise PluginError(f"plugin '{self.ledger.contract.name}': its book form has debts that are not finite.")
             position = self.plan.nodes[basis].position(debts, scales)
+            debts = kernels.fixed(self.at_held_spreads(debts, basis))
             yield claim, basis._replace(region=self.region), position, debts, chances
 
 

@@ -34,7 +34,7 @@ class Plan:
         """Of some loans of the group with this number."""
         ledger = ledger_of(loans, number, self.contracts, scenarios, grid, self.causes)
         assert ledger is not None
-        return ledger
+        return attrs.evolve(ledger, before_financing=self.blocks.combination.held is not None)
 
     def outlines(self, scenarios: Scenarios) -> list[Ledger]:
         """Each group's ledger for one loan, which shows its legs and their factors."""

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterator
 from typing import Any
 
 import attrs
+import numpy as np
 
 from revmort.engine.accumulator import Calendar
 from revmort.engine.book.groups import HOUSEHOLD, Group, Household, borrower_of
@@ -61,7 +62,10 @@ class Valuer:
             expense=combination.shocks.expense,
             deflated="deflator" in scenarios,
             dated=task.dated and task.weights is None,
+            held=combination.held is not None,
+            detail=task.detail,
         )
+        self.most_steps = task.most_steps or combination.grid.steps
         self.survival = HouseholdSurvival(combination, self.paths.hazards, job.last_chance)
         if self.basis.sales.own_risk:
             variance = scenarios["house_variance"][0]
@@ -98,19 +102,22 @@ class _Batch:
         calendar = Calendar(attrs.evolve(combination.grid, steps=combination.horizon.steps))
         self.sums = LoanSums(group, valuer.paths.count, self._economy.padded, calendar)
         self._households: list[Any]
-        if group.has_covariates or combination.is_personal:
+        if group.has_covariates or group.awaits_sale or combination.is_personal:
             self._households = list(map(borrower_of, group.loans.to_dict("records")))
         else:
             self._households = list(map(Household._make, zip(*(group.loans[name] for name in HOUSEHOLD), strict=True)))
+        self._held_spreads = column(group.loans, "held_spread")
         self._regions = group.loans["region"].tolist()
         lapses = KnownLapses(combination.termination, column(group.loans, "years_in_force"), combination.grid)
         model = combination.termination
         known = own_lapses(model, self._households, combination.grid) if model.reads_person else lapses.by_cause()
+        known = {} if group.awaits_sale else known
         self.lapsing_by = tuple(known)
         self._by_loan = {known_lapses(cause): hazard for cause, hazard in known.items()}
         self._by_loan[HOUSE_VALUE] = column(group.loans, "house_value")
         if self._economy.on_path is not None:
-            self._by_loan[BASE_LAPSES] = lapses.base(self._economy.on_path, column(group.loans, "rate_at_completion"))
+            base = lapses.base(self._economy.on_path, column(group.loans, "rate_at_completion"))
+            self._by_loan[BASE_LAPSES] = base * (not group.awaits_sale)
 
     def add(self, piece: Piece, weighting: Weighting) -> None:
         valuer, keys = self._valuer, arrays_of(weighting.writes)
@@ -135,7 +142,7 @@ class _Batch:
             if draws_houses:
                 valuer.houses.draw(self.sums.positions[row], steps + max(piece.loans.rules.delays) + 1)
             state[:] = opening
-            loop.run(row, steps)
+            loop.run(row, min(steps, valuer.most_steps))
 
     def _of_household(self, sets: tuple[frozenset[str], ...]) -> dict[Any, Array]:
         occupied, left = self._valuer.survival.arrays(len(sets))
@@ -145,6 +152,10 @@ class _Batch:
     def _array(self, key: Any, piece: Piece, region: str) -> Array:
         if key in self._by_loan:
             return self._by_loan[key][:, :, None]
+        if key.kind == "held":
+            combination = self._valuer.paths.combination
+            dates = combination.grid.dates_paid(int(key.name) if key.name else None)
+            return np.exp(-combination.held_spreads(self._held_spreads) * dates)[:, :, None]
         if key.kind == "own_index":
             return self._valuer.houses.index[None, key.later :]
         if key.kind != "term":

@@ -7,13 +7,15 @@ from typing import Any
 import attrs
 import numpy as np
 
+from revmort.engine.book.couples import Couples
 from revmort.engine.book.groups import Household
 from revmort.engine.book.paths import decrements_from
 from revmort.engine.book.seriatim.functions import exp, in_place
 from revmort.engine.book.survival import year_and_time_older
 from revmort.engine.combination import Combination
 from revmort.interfaces.termination import TerminationModel, household, seeing, seeing_sex
-from revmort.model.borrower import Borrower, Life
+from revmort.model.bereavement import SPECK
+from revmort.model.borrower import Borrower
 from revmort.model.diagonals import Cohort, ages_of, whole_ages
 from revmort.model.grid import Array
 from revmort.support.compiling import compiled
@@ -43,22 +45,29 @@ class HouseholdSurvival:
         #: The chance that the house is occupied (times, paths), and that it is left (sets of causes, steps, paths).
         self.arrays = functools.cache(lambda sets: (zeros(grid.steps + 1, paths), zeros(sets, grid.steps, paths)))
         self._by_set = functools.lru_cache(maxsize=96)(functools.partial(_of_cohort, model, hazards, paths))
+        self._couples = functools.cache(functools.partial(Couples, model, hazards, grid))
         self._last: tuple[object, int] = (None, 0)
 
     def fill(self, home: Household | Borrower, sets: Sets) -> int:
         """Put this household's chances in `arrays`. Return the steps that count. A borrower shares nothing."""
         if isinstance(home, Borrower):
             self._last = (None, 0)
-            return self._personal(home, sets)
+            return self._ended(home.ended_by, sets) if home.ended_by else self._personal(home, sets)
         lives: list[tuple[float, Any]] = [(home.age, home.sex), (home.age2, home.sex2)][: 2 if home.sex2 else 1]
         if self._last[0] != (lives, sets):
             self._last = (lives, sets), self._by_cohort(lives, sets)
         return self._last[1]
 
+    def _ended(self, cause: str, sets: Sets) -> int:
+        occupied, leaving = self.arrays(len(sets))
+        occupied[0], occupied[1] = 1.0, 0.0
+        for left, names in zip(leaving, sets, strict=True):
+            left[0] = cause in names
+        return 1
+
     def _by_cohort(self, lives: list[tuple[float, Any]], sets: Sets) -> int:
         if len(lives) == 2 and self._model.dependent_lives:
-            (age, sex), (age2, sex2) = lives
-            return self._in_numpy(Borrower(age=age, sex=sex, partner=Life(age=age2, sex=sex2), house_value=1.0), sets)
+            return self._couples(sets).fill(lives, *self.arrays(len(sets)))
         pairs = [
             [self._by_set(whole, sex, sets) for whole in whole_ages(age, self._grid.max_age)] for age, sex in lives
         ]
@@ -110,8 +119,7 @@ def _by_set(model: TerminationModel, hazard: Array, age: int, paths: int, sets: 
     causes = decrements_from(model, hazard, age)
     by_set = np.zeros((len(sets) + 1, hazard.shape[1], paths))
     for total, names in zip(by_set, [*sets, causes], strict=True):
-        # The speck shares the last step's exits equally where every hazard is 0.
-        _put(total, sum(values + 1e-100 for name, values in causes.items() if name in names))
+        _put(total, sum(values + SPECK for name, values in causes.items() if name in names))
     return by_set
 
 

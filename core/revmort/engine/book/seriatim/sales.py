@@ -9,7 +9,8 @@ import numpy as np
 from revmort.model.case import black_put, chance_below
 from revmort.steps.formulas import ON_THE_HOUSE, input_of
 from revmort.steps.records import Input
-from revmort.support.symbols import Symbol, in_order, resting_on, rewritten
+from revmort.steps.secured import adds_up_means
+from revmort.support.symbols import Symbol, rewritten
 
 HOUSE_VALUE = Input("house_value")
 
@@ -53,19 +54,3 @@ class Sales:
         if self.exit_at in (0, 1):
             return index * (after if self.exit_at else before)
         return index * before * (after / before) ** self.exit_at
-
-
-def adds_up_means(leg: Symbol) -> bool:
-    """Whether a leg is linear in all that it reads of the house, so that its mean follows from theirs."""
-    symbols = in_order([leg])
-    reading = resting_on(symbols, lambda one: one.operation in ON_THE_HOUSE)
-
-    def is_linear(one: Symbol) -> bool:
-        reads = [operand in reading for operand in one.operands]
-        if one.operation in ("add", "subtract", "negative") or not any(reads):
-            return True
-        if one.operation == "multiply":
-            return not all(reads)
-        return (one.operation == "divide" and not reads[1]) or (one.operation == "where" and not reads[0])
-
-    return all(map(is_linear, symbols))

@@ -11,6 +11,8 @@ from revmort.model.roles import Roles
 from revmort.steps.records import Layout
 from revmort.support.errors import PluginError
 
+_BY_STEP = ("by_step", "stocks", "detail")
+
 
 class Line(NamedTuple):
     """One row of an accumulator's sums: the table that holds it, and its name there."""
@@ -40,7 +42,7 @@ class LoanSums:
         self.roles, self.premiums = Roles({}, {}), np.zeros(loans)
         self._tables = {
             **{table: Sums((loans, padded)) for table in ("by_path", "extras")},
-            **{table: Sums((loans, steps)) for table in ("by_step", "stocks")},
+            **{table: Sums((loans, steps)) for table in _BY_STEP},
             "by_date": Sums((len(calendar.times), padded)),
         }
 
@@ -75,7 +77,7 @@ class LoanSums:
 
     def table(self, name: str) -> dict[str, Array]:
         """(loans, paths), (loans, steps) or (dates, paths)."""
-        width = None if name in ("by_step", "stocks") else self.paths
+        width = None if name in _BY_STEP else self.paths
         return {line: sums[:, :width] for line, sums in self._tables[name].items()}
 
     def add_to(self, accumulator: Accumulator) -> None:

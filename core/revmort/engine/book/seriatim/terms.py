@@ -5,9 +5,9 @@ from typing import Any, NamedTuple, NoReturn
 
 import attrs
 
+from revmort.engine.awaiting import until_sale
 from revmort.engine.book.groups import Group
 from revmort.engine.book.seriatim.lapses import causes_of
-from revmort.engine.book.seriatim.sales import adds_up_means
 from revmort.engine.book.sizing import Sizer
 from revmort.engine.combination import Combination
 from revmort.interfaces.contract import Contract
@@ -18,8 +18,13 @@ from revmort.model.scenarios import Scenarios
 from revmort.steps.contract import StepContract
 from revmort.steps.describing import Described, described, described_at_once, why_no_step
 from revmort.steps.loans import Loans, NotKnown
+from revmort.steps.secured import adds_up_means
 from revmort.support.errors import RevmortError, collecting
+from revmort.support.options import with_terms
 from revmort.support.symbols import NoFormula
+
+#: Stands for a term that differs from loan to loan.
+_EACH = float("nan")
 
 
 class Piece(NamedTuple):
@@ -54,11 +59,25 @@ class Describer:
         """All the loans at once; or one at a time, if they have been sized."""
         if not group.sized:
             own = group.contract({group.product: contract})
+            own = self._until_sale(own, group) if group.awaits_sale else own
             loans = described_at_once(own, group.loans, self.combination.grid, self.causes)
             yield Piece(range(len(group.loans)), loans, False)
             return
+        if group.awaits_sale:
+            raise NotKnown("they await their sale, on terms that are worked out for one loan at a time")
         for row, (_, borrower, own) in enumerate(group.one_by_one({group.product: contract})):
             yield Piece(range(row, row + 1), self._one(own, borrower), True)
+
+    def _until_sale(self, contract: Contract, group: Group) -> Contract:
+        """For loans that ended alike. The terms that the tape gives each of them must be left as they are."""
+        borrower, given = (
+            group.borrower(0),
+            [name for name in ("rate", "margin", *group.options) if name in group.loans],
+        )
+        ended = until_sale(with_terms(contract, **dict.fromkeys(given, _EACH)), borrower, self.combination.grid)
+        if borrower.ended_by not in self.causes or any(getattr(ended, name) is not _EACH for name in given):
+            raise NotKnown("they await their sale")
+        return with_terms(ended, **{name: getattr(contract, name) for name in given})
 
     def _one(self, contract: Contract, borrower: Borrower) -> Described:
         try:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import attrs
 
 from revmort.engine.accumulator import kept_by_date
+from revmort.engine.book.details import PRESENT_IN_FORCE, PRESENT_ON_EXIT, Detail, exits_by, receipts_on, settled
 from revmort.engine.book.seriatim.chances import KEPT, Chances, lapse_hazards
 from revmort.engine.book.seriatim.sales import Sales
 from revmort.engine.book.seriatim.sums import Line, Target
@@ -31,6 +32,10 @@ class Basis:
     #: Whether prices come from a deflator, so that losses are summed apart, at the short rate.
     deflated: bool
     dated: bool
+    #: Whether amounts are first discounted at each loan's own spread.
+    held: bool = False
+    #: Which further sums a schedule wants.
+    detail: Detail | None = None
 
 
 class Paid(NamedTuple):
@@ -47,12 +52,15 @@ class Weighting:
     def __init__(self, loans: Described, basis: Basis, lapsing_by: Collection[str], who: str) -> None:
         self._loans, self._basis, self._flows, layout = loans, basis, loans.formulas.flows, loans.layout
         self.roles = Roles.of([*loans.in_force, *loans.on_exit], layout.net, layout.roles, who, layout.passed_on)
+        self.roles = self.roles.before_financing() if basis.held else self.roles
         self.sets: list[frozenset[str]] = []
         self._chances = Chances(lapse_hazards(lapsing_by, basis.on_path, self._flows, basis.sales.house()))
         self._sums: dict[Target, Any] = defaultdict(float)
         for paid in [*self._in_force(), *self._on_exit()]:
             self._pay(paid)
         self._add_stocks()
+        if basis.detail == "causes":
+            self._add_causes()
         #: Every sum that these loans have, though nothing may be added to it.
         self.targets = list(self._sums)
         sums = {target: as_symbol(formula) for target, formula in self._sums.items()}
@@ -62,22 +70,32 @@ class Weighting:
     def _in_force(self) -> Iterator[Paid]:
         return (Paid(leg, self._flows[leg] * self._chances.in_force, None) for leg in self._loans.in_force)
 
-    def _on_exit(self) -> Iterator[Paid]:
+    def _on_exit(self, only: str | None = None) -> Iterator[Paid]:
         rules, on_path = self._loans.rules, self._basis.on_path
         # The loans that stay are those with poor houses, so the shortfall must be that of the same house.
         all_drawn = on_path is not None and bool(on_path.ltv_response)
         for settlement, delay, paid in zip(rules.settlements, rules.delays, self._loans.formulas.on_exit, strict=True):
-            chance = self._ending_by(settlement.causes)
+            causes = self._basis.causes if settlement.causes is None else settlement.causes
+            chance = self._ending_by(settlement.causes if only is None else causes & {only})
             for leg, amount in self._basis.sales.priced(paid, all_drawn).items():
                 yield Paid(leg, amount * chance, delay)
+
+    def _add_causes(self) -> None:
+        for cause in sorted(self._basis.causes):
+            self._add("detail", exits_by(cause), self._ending_by(frozenset([cause])))
+            for leg, expected, delay in self._on_exit(only=cause):
+                if leg in self.roles.worth:
+                    self._add("detail", receipts_on(cause), expected, delay)
 
     def _ending_by(self, causes: frozenset[str] | None) -> Any:
         if causes is None or causes >= self._basis.causes:
             return self._chances.ending
         if causes.isdisjoint(self._basis.causes):
             return 0.0
-        self.sets.append(causes & self._basis.causes)
-        return self._chances.ending_by(causes, len(self.sets) - 1)
+        own = causes & self._basis.causes
+        if own not in self.sets:
+            self.sets.append(own)
+        return self._chances.ending_by(causes, self.sets.index(own))
 
     def _pay(self, paid: Paid) -> None:
         leg, expected, delay = paid
@@ -86,6 +104,13 @@ class Weighting:
             return
         if leg in self.roles.running_costs:
             expected = expected * self._basis.expense
+        if self._basis.held:
+            expected = expected * input_of(at_held_spread(delay))
+        if self._basis.detail == "present":
+            worth = self.roles.cash.get(leg, 0.0) * expected * _discount("pricing", delay)
+            self._add("detail", PRESENT_IN_FORCE if delay is None else PRESENT_ON_EXIT, worth, delay)
+        if self._basis.detail == "causes" and delay is not None:
+            self._add("detail", settled(leg), expected)
         self._add("by_path", leg, expected * _discount("pricing", delay))
         self._add("by_step", leg, expected, delay)
         if self._basis.deflated:
@@ -109,6 +134,11 @@ class Weighting:
         kept = Write(KEPT, self._chances.still_kept, adds=False)
         read = formulas.behind(write.formula for write in (*self.writes, kept))
         return kept, *(Write(Input("state", name), formulas.closing[name], adds=False) for name in accounts_in(read))
+
+
+def at_held_spread(delay: int | None) -> Input:
+    """Each loan's factor for what is paid in force, or this many steps after an exit."""
+    return Input("held", "" if delay is None else str(delay))
 
 
 def _discount(name: str, delay: int | None) -> Any:

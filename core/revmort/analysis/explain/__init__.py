@@ -1,0 +1,1 @@
+"""One loan's valuation as the formulas of a workbook."""
