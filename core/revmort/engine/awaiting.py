@@ -21,7 +21,7 @@ def until_sale(contract: Contract, borrower: Borrower, grid: Grid) -> Contract:
 
 def steps_waited(years_since_end: Any, grid: Grid) -> Any:
     """The whole steps of its delay that a loan will have used up, when it is taken to end in the first step."""
-    return np.ceil(years_since_end / grid.dt + grid.exit_at - 0.5)
+    return np.ceil(np.nan_to_num(years_since_end) / grid.dt + grid.exit_at - 0.5)
 
 
 def check_nothing_is_lent(legs: Legs) -> None:

@@ -37,6 +37,22 @@ class Couples:
         offsets, lasts = np.array([age % 1 for age, _ in lives]), np.array([grid.steps_from(age) for age, _ in lives])
         return _fill(*tables, offsets, lasts, grid.steps_per_year, occupied, leaving)
 
+    def of_many(self, cohorts: np.ndarray, offsets: Array, lasts: np.ndarray, steps: int) -> tuple[Array, Array]:
+        """The same two arrays with a first axis for the couple.
+
+        A row of `cohorts` has each life's places in `hazards`, before and after its birthdays.
+        """
+        needed, places = np.unique(cohorts, return_inverse=True)
+        known = list(self._hazards)
+        tables = [self._table(*known[row]) for row in needed]
+        stacked = np.empty((len(tables), *tables[0].shape[:-1], max(table.shape[-1] for table in tables)))
+        for whole, table in zip(stacked, tables, strict=True):
+            whole[..., : table.shape[-1]], whole[..., table.shape[-1] :] = table, table[..., -1:]
+        occupied = np.zeros((len(cohorts), steps + 1, self._paths))
+        leaving = np.zeros((len(cohorts), len(self._sets), steps, self._paths))
+        _fill_each(stacked, places.reshape(cohorts.shape), offsets, lasts, self._grid.steps_per_year, occupied, leaving)
+        return occupied, leaving
+
     def _table(self, age: int, sex: str) -> Array:
         table = self._tables.get((age, sex))
         if table is None:
@@ -59,6 +75,22 @@ class Couples:
         if not table.min() >= 0:
             raise PluginError(f"plugin '{model.name}': it returned NaN or negative hazards.")
         return table
+
+
+@compiled
+def _fill_each(
+    tables: Array,
+    cohorts: np.ndarray,
+    offsets: Array,
+    lasts: np.ndarray,
+    per_year: int,
+    occupied: Array,
+    leaving: Array,
+) -> None:
+    for i in range(len(cohorts)):
+        before, after = tables[cohorts[i, 0]], tables[cohorts[i, 1]]
+        partner_before, partner_after = tables[cohorts[i, 2]], tables[cohorts[i, 3]]
+        _fill(before, after, partner_before, partner_after, offsets[i], lasts[i], per_year, occupied[i], leaving[i])
 
 
 @compiled

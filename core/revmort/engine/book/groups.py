@@ -243,7 +243,7 @@ class TapeLoans:
         needed = loans[list(dict.fromkeys([*_COLUMNS, *self._covariates, "rate", "margin", *self.options]))]
         ended = loans["ended_by"] if "ended_by" in loans else np.zeros(len(loans))
         kinds = [loans["product"], terms, ended, np.broadcast_to(waited, len(loans))]
-        for (product, term, *_), part in needed.groupby(kinds, observed=True):
+        for (product, term, *_), part in needed.groupby(kinds, observed=True, dropna=False):
             contract = contracts[product]
             options = [name for name in self.options if self._applies(name, part, contract)]
             columns = [name for name in options if _as_column(name, part[name], contract)]

@@ -112,7 +112,7 @@ class Mortality:
             durations = np.array(loans["years_in_force"], float)
             kept, lapsing = decrements.lapse_chances(self._lapses, durations, self.grid.dt, steps)
             special = np.flatnonzero((second.cohort >= 0) & self.model.dependent_lives)
-            asked = self._dependent(loans, special, kept[:, special], lapsing[:, :, special])
+            asked = self._dependent((first, second), special, kept[:, special], lapsing[:, :, special])
             second.cohort[special] = -1
         for start in range(0, self.width, WIDTH):
             paths = slice(start, start + WIDTH)
@@ -124,16 +124,15 @@ class Mortality:
             arrays[:, :, special, : own.shape[-1]] = own
             yield paths, arrays
 
-    def _dependent(self, loans: pd.DataFrame, rows: np.ndarray, kept: Array, lapsing: Array) -> Array:
+    def _dependent(self, lives: Sequence[decrements.Lives], rows: np.ndarray, kept: Array, lapsing: Array) -> Array:
         """The chances (1 + causes, steps, couples, paths) of those rows, as `with_lapses` has them."""
-        steps, leaving_by = len(kept) - 1, len(self.causes) - len(lapsing)
-        occupied = np.zeros((len(rows), steps + 1, self.paths))
-        leaving = np.zeros((len(rows), leaving_by, steps, self.paths))
-        columns = (
-            [loans[name].to_numpy()[rows].tolist() for name in ("age", "sex", "age2", "sex2")] if len(rows) else []
-        )
-        for i, (age, sex, age2, sex2) in enumerate(zip(*columns, strict=True)):
-            self._couples.fill([(age, sex), (age2, sex2)], occupied[i], leaving[i])
+        steps = len(kept) - 1
+        if not len(rows):
+            return np.zeros((1 + len(self.causes), steps, 0, self.paths))
+        cohorts = np.column_stack([own[rows] for life in lives for own in (life.cohort, life.older_cohort)])
+        offsets = np.column_stack([life.offset[rows] for life in lives])
+        lasts = np.column_stack([life.last[rows] for life in lives])
+        occupied, leaving = self._couples.of_many(cohorts, offsets, lasts, steps)
         occupied, kept = occupied.swapaxes(0, 1), kept[..., None]
         left = leaving.transpose(1, 2, 0, 3) * ((kept[:-1] + kept[1:]) / 2)
         lapsed = lapsing[..., None] * ((occupied[:-1] + occupied[1:]) / 2)
