@@ -25,6 +25,7 @@ from revmort.model.selection import Selection
 from revmort.model.streams import share_out, stream
 from revmort.support.errors import PluginError, RevmortError, calling, collecting, warn
 from revmort.support.hashing import fingerprint
+from revmort.support.recent import Recent
 
 Integers = NDArray[np.int64]
 
@@ -95,6 +96,8 @@ class Projection:
     key: str
     selection: Selection | None = None
     shock: DeathShock | None = None
+    #: Hazards that are the same on every path, before any stress. Each stress asks for the same cells again.
+    _certain: Recent = attrs.field(factory=lambda: Recent(20_000_000), repr=False)
 
     @classmethod
     def of(cls, model: MortalityModel, population: Population, seed: int) -> "Projection":
@@ -141,6 +144,18 @@ class Projection:
 
     def hazards(self, ages: Integers, years: Integers, until: int, paths: int, rng: np.random.Generator) -> Array:
         """Hazards (paths or 1, cells) at these ages and calendar years, none of them after `until`."""
+        key = (self.model.closure, ages.tobytes(), years.tobytes(), until)
+        known = self._certain.get(key)
+        hazards = self._unstressed(ages, years, until, paths, rng) if known is None else known.copy(order="K")
+        if known is None and len(hazards) == 1 < paths:
+            self._certain.keep(key, hazards.copy(order="K"))
+        if self.model.factor != 1:
+            hazards *= self.model.factor
+        if self.shock is not None:
+            hazards = self.shock(hazards, years)
+        return np.minimum(hazards, CERTAIN, out=hazards)
+
+    def _unstressed(self, ages: Integers, years: Integers, until: int, paths: int, rng: np.random.Generator) -> Array:
         closure = self.model.closure
         table = self.fit.population.ages
         if closure.join is None and not closure.smooth and ages.max() <= min(table[-1], closure.closing_age - 1):
@@ -158,11 +173,7 @@ class Projection:
                 with np.errstate(divide="ignore"):
                     log_q = np.log(to_q(both[:, len(ages) :])).reshape(len(both), -1, 5)
                 hazards[:, near] = to_hazard(np.exp(log_q.mean(axis=2)))
-        if self.model.factor != 1:
-            hazards *= self.model.factor
-        if self.shock is not None:
-            hazards = self.shock(hazards, years)
-        return np.minimum(hazards, CERTAIN, out=hazards)
+        return hazards
 
     def _closed(self, plan: ClosurePlan, ages: Integers, years: Integers, until: int, paths: int, rng: Any) -> Array:
         old = ages >= plan.join

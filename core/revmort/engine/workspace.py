@@ -206,7 +206,7 @@ class Workspace:
             single_loan=study.risk == "loan",
         )
         if any(one.held_spread is not None for one in borrowers) and not study.measure:
-            self.note(["No measure reads held_spread, so it has no effect. Add one that values at a spread."])
+            self.note(["held_spread is in none of these figures. It is read by a measure, such as `spread`."])
         if any(one.rate_at_completion is not None for one in borrowers) and not combination.termination.reads_paths:
             self.note([f"termination.{termination} does not respond to rates, so rate_at_completion has no effect."])
         shocks, under = (

@@ -52,22 +52,22 @@ def recalculated(found, folder, **inputs):
 @pytest.mark.parametrize("timing", ["end", "middle"])
 def test_the_workbook_follows_its_inputs(tmp_path, timing):
     study = uk_study(FULL, steps_per_year=2, borrower__partner=PARTNER, exit_timing=timing)
-    theirs = recalculated(revmort.explain(study), tmp_path, volatility=0.2, rate=0.07, sale_cost=0.05)
+    theirs = recalculated(revmort.explain(study), tmp_path, volatility=0.2, rate=0.07, withheld=0.05)
     changes = {"economy.market.volatility": 0.2, "contract.loan.rate": 0.07, "contract.loan.sale_cost": 0.05}
     ours = revmort.run(study.set(changes)).baseline
     assert theirs == approx({"value": ours["loan_value"], "nneg": ours["nneg"], "epv": ours["epv"]}, rel=1e-9)
 
 
 @pytest.mark.slow
-def test_an_outside_contract_has_live_formulas_on_a_simulated_path(tmp_path, cli):
-    revmort.load_plugin_file(ROOT / "examples/plugins/shared_appreciation.py")
+def test_an_outside_contract_has_live_formulas_on_a_simulated_path(tmp_path):
+    revmort.load_plugin(ROOT / "examples/plugins/shared_appreciation.py")
     study = uk_study({"model": "shared-appreciation"}, SIMULATED, paths=8)
     theirs = recalculated(revmort.explain(study, path=3), tmp_path, share=0.1)
     ours = revmort.run(study.set({"contract.loan.share": 0.1})).baseline.paths.iloc[2]
     assert [theirs["nneg"], theirs["epv"]] == approx([ours["shortfall"], ours["net"]], rel=1e-9)
 
 
-@pytest.mark.parametrize("contract", [FULL, LUMP, {"model": "line-of-credit", "ltv": 0.3, "rate": 0.05}])
+@pytest.mark.parametrize("contract", [FULL, LUMP, LUMP | {"annual_fee": 200, "premium": 0.005}])
 @pytest.mark.parametrize("economy", [ECONOMY, SIMULATED], ids=["black-76", "simulated"])
 def test_a_books_loan_has_the_books_figures(contract, economy):
     study, tape = uk_study(contract, economy, paths=8, steps_per_year=2), uk_tape()
@@ -89,7 +89,6 @@ def test_a_users_text_is_never_a_formula(tmp_path):
     found = revmort.explain(uk_study(measure={"fair": {"model": "spread"}}), tape, loan=attack)
     cells = [cell for sheet in openpyxl.load_workbook(found.save(tmp_path)) for row in sheet.rows for cell in row]
     assert {cell.data_type for cell in cells if "HYPERLINK" in str(cell.value)} == {"s"}
-    assert not [text for text in found.warnings if "No measure reads" in text]
 
 
 def test_the_command_writes_the_workbook_and_names_a_loan_that_is_missing(cli, tmp_path):

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import revmort
-from helpers import table
+from helpers import dies_after, put, table
 from uk_books import ECONOMY, FAIR, MORTGAGE, book, uk_study, uk_tape
 
 FLAT = ECONOMY | {"rate": 0.04}
@@ -47,10 +47,18 @@ def test_a_year_as_expected_has_no_experience(of, couples):
 @pytest.mark.parametrize(("of", "rate"), [("value", 0.04), ("nneg", 0.04), ("fair.value", 1.04 * 1.015 - 1)])
 def test_the_discount_unwinds_at_the_rate_and_the_spread(of, rate):
     """In yearly steps, with nothing paid in force, all the year's cash comes at its end."""
-    study = uk_study(MORTGAGE | {"annual_expense": 0}, FLAT, measure=FAIR)
+    study = uk_study(MORTGAGE | {"annual_expense": 0}, FLAT | {"volatility": 1e-9}, measure=FAIR)
     old = uk_tape(held_spread=0.015).assign(age=[70, 75, 80, 85], age2=[np.nan, 72, np.nan, 88])
     lines = rolled(study, old, a_year_on(old), of)
     assert lines["unwinding of the discount"] == approx(rate * lines["opening"], rel=1e-4)
+
+
+def test_the_unwinding_holds_the_time_value_that_the_guarantee_loses():
+    study = uk_study(MORTGAGE | {"sale_cost": 0}, FLAT, None, data__mortality=dies_after(10))
+    old = pd.DataFrame({"id": [1], "age": 70, "sex": "F", "house_value": 100.0, "balance": 60.0, "rate": 0.06})
+    before, after = (put(100 * GROWTH**10, 60 * 1.06**10, np.log(1.04), 0.13, years) for years in (10, 9))
+    lines = rolled(study, old, a_year_on(old.assign(years_in_force=0)), "nneg")
+    assert lines["unwinding of the discount"] == approx(after - before)
 
 
 @pytest.mark.parametrize(

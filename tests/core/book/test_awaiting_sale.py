@@ -51,8 +51,11 @@ def test_it_adds_to_a_book_only_when_asked():
 def test_mass_prepayment_passes_it_by():
     stress = {"s": {"mass_prepayment": 0.4}}
     running, ended = uk_tape(), ENDED.assign(death="2019-09-30", rate=0.06, years_in_force=9, sex2="")
-    alone, both = (book(study(stress=stress), tape).stresses for tape in (running, pd.concat([running, ended])))
-    assert both["value_change"][0] == approx(alone["value_change"][0])
+    tapes = running, pd.concat([running, ended])
+    alone, both = (book(study(stress=stress), tape, cash_flows="year") for tape in tapes)
+    assert both.stresses["value_change"][0] == approx(alone.stresses["value_change"][0])
+    cash = [results.cash_flows.groupby("stress")["net"].sum().diff()["s"] for results in (alone, both)]
+    assert cash[1] == approx(cash[0])
 
 
 @pytest.mark.parametrize("ended_in", [0, 1])

@@ -35,7 +35,7 @@ def test_a_stress_gives_the_figures_of_the_changed_study(key, economy):
     stress, changes = PAIRS[key]
     stressed = under(uk_study(economy=economy, paths=16), uk_tape(), stress)
     changed = book(uk_study(economy=economy, paths=16, **changes), uk_tape()).baseline
-    assert abs(stressed["value_change"]) > 100
+    assert abs(stressed["nneg_change"]) > 100
     assert [stressed[name] for name in FIGURES] == approx([changed[name] for name in FIGURES], rel=1e-6)
 
 

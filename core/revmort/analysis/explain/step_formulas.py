@@ -119,7 +119,9 @@ class StepFormulas:
         rates = [getattr(contract, own) for own in keys if own == key or (own, key) == ("margin", "rate")]
         if self._compounding == "annual" and len(values) == 1 and values[0] in rates:
             return np.log1p(self._sheet.number(title, np.expm1(values[0]), "an annual effective rate"))
-        return self._sheet.series(title, values, "a term, as the step reads it; any rate is continuous")
+        if "rate" in title or "margin" in title:
+            return self._sheet.series(title, values, "a continuous rate")
+        return self._sheet.series(title, values, "a term of the contract, as its step reads it")
 
 
 def ending_by(legs: Legs) -> list[str]:

@@ -112,8 +112,9 @@ class _Roll:
         books = attrs.evolve(self._books, options=list(dict.fromkeys([*self._books.options, *expected.drawn_options])))
         exits = _Exits(books, expected, self._after.loc[self._continuing], self._closing._causes)
         cash = float(expected.cash.sum())
+        unwinding = exits.expected_value + cash - (opening - awaited.sum())
         lines = [
-            Line("unwinding of the discount", exits.expected_value + cash - (opening - awaited.sum())),
+            Line("unwinding of the discount", unwinding, "with the time value that the guarantee loses"),
             Line("expected cash", -cash),
             *exits.lines(),
         ]

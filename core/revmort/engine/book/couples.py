@@ -12,9 +12,13 @@ from revmort.model.diagonals import Cohort, whole_ages
 from revmort.model.grid import Array, Grid
 from revmort.support.compiling import compiled
 from revmort.support.errors import PluginError, calling
+from revmort.support.hashing import fingerprint
+from revmort.support.recent import Recent
 
 #: Over all the cohorts whose tables are kept: about 300 MB.
 _MOST_PATHS_KEPT = 50_000
+#: Where mortality is not random. Most stresses leave these chances as they were.
+_CERTAIN_CHANCES = Recent(100_000_000)
 
 
 class Couples:
@@ -48,10 +52,15 @@ class Couples:
         stacked = np.empty((len(tables), *tables[0].shape[:-1], max(table.shape[-1] for table in tables)))
         for whole, table in zip(stacked, tables, strict=True):
             whole[..., : table.shape[-1]], whole[..., table.shape[-1] :] = table, table[..., -1:]
-        occupied = np.zeros((len(cohorts), steps + 1, self._paths))
-        leaving = np.zeros((len(cohorts), len(self._sets), steps, self._paths))
-        _fill_each(stacked, places.reshape(cohorts.shape), offsets, lasts, self._grid.steps_per_year, occupied, leaving)
-        return occupied, leaving
+        given = stacked, places.reshape(cohorts.shape), offsets, lasts, self._grid.steps_per_year
+        key = fingerprint(given, steps) if self._paths == 1 else None
+        chances = _CERTAIN_CHANCES.get(key)
+        if chances is None:
+            chances = np.zeros((len(cohorts), 1 + len(self._sets), steps + 1, self._paths))
+            _fill_each(*given, chances)
+            if key is not None:
+                _CERTAIN_CHANCES.keep(key, chances)
+        return chances[:, 0], chances[:, 1:, :-1]
 
     def _table(self, age: int, sex: str) -> Array:
         table = self._tables.get((age, sex))
@@ -79,18 +88,13 @@ class Couples:
 
 @compiled
 def _fill_each(
-    tables: Array,
-    cohorts: np.ndarray,
-    offsets: Array,
-    lasts: np.ndarray,
-    per_year: int,
-    occupied: Array,
-    leaving: Array,
+    tables: Array, cohorts: np.ndarray, offsets: Array, lasts: np.ndarray, per_year: int, chances: Array
 ) -> None:
     for i in range(len(cohorts)):
         before, after = tables[cohorts[i, 0]], tables[cohorts[i, 1]]
         partner_before, partner_after = tables[cohorts[i, 2]], tables[cohorts[i, 3]]
-        _fill(before, after, partner_before, partner_after, offsets[i], lasts[i], per_year, occupied[i], leaving[i])
+        occupied, leaving = chances[i, 0], chances[i, 1:]
+        _fill(before, after, partner_before, partner_after, offsets[i], lasts[i], per_year, occupied, leaving)
 
 
 @compiled

@@ -38,11 +38,14 @@ class Reducing(NamedTuple):
 class Methods:
     """The chooser's `job` on routes and settings that passed, and the largest of each error by its figure's name."""
 
-    def __init__(self, chooser: Chooser, reducing: Reducing | None) -> None:
+    def __init__(self, chooser: Chooser, reducing: Reducing | None, is_proven: bool = False) -> None:
+        """`is_proven` says that the quickest anchors have passed under changes of this kind, and need no new trial."""
+        self._is_proven = is_proven
         self._chooser, self._contracts, self._combination = chooser, dict(chooser.contracts), chooser.combination
         self._sizer = chooser.sizer
         self.job = attrs.evolve(chooser.job, groups=list(map(chooser.chosen, chooser.job.groups)), last_chance=0.0)
         self.anchored: Anchored | None = None
+        self.quickest_anchors_passed = False
         self.errors: dict[str, float] = {}
         #: The products whose fast route disagreed with the plain method, each with how.
         self.faults: dict[str, str] = {}
@@ -83,15 +86,20 @@ class Methods:
 
     def _try_anchors(self, groups: list[Group]) -> str | None:
         """Keep the anchors if they pass, or else say how they fail."""
-        from revmort.engine.book.anchored.calibration import calibrated
+        from revmort.engine.book.anchored.calibration import calibrated, levels_for
+        from revmort.engine.book.anchored.route import Anchored
 
+        count, nodes = levels_for(self._combination)[0]
+        if self._is_proven:
+            self.anchored, self.quickest_anchors_passed = Anchored.of(self._combination, groups, count, nodes), True
+            return None
         anchored, errors = calibrated(self.job, self._combination, groups, self._contracts, self._sizer)
         if anchored is None:
             return f"were off by {errors.nneg:.2%} of the NNEG and {errors.cvar:.2%} of CVaR"
         for product, own in self._by_product(Route.ANCHORED):
             if fault := anchored_fault(self.job, own, self._contracts[product], self._sizer, anchored):
                 return f"were off ({fault})"
-        self.anchored = anchored
+        self.anchored, self.quickest_anchors_passed = anchored, anchored.nodes == nodes
         self._note(errors.figures)
         return None
 

@@ -75,6 +75,7 @@ def _on_exact_routes(book: Book) -> Job:
 def _of_piece(job: Job, sets: np.ndarray, shape: tuple[int, int], work: tuple[Group, Task]) -> Schedule:
     group, task = work
     schedule = Schedule(Sums(shape), Roles({}, {}))
+    staying = 1.0 if group.awaits_sale else 1 - job.combination.shocks.mass_prepayment
     # The valuation itself has given these loans' warnings.
     with collecting(), np.errstate(all="ignore"):
         for positions, roles, lines in (_compiled if group.route is Route.COMPILED else _plain)(job, group, task):
@@ -83,7 +84,7 @@ def _of_piece(job: Job, sets: np.ndarray, shape: tuple[int, int], work: tuple[Gr
                 counts = (details.LOANS, details.BALANCE, details.exits_by(""))
                 lines = {name: amounts for name, amounts in lines.items() if not name.startswith(counts)}
             for name, amounts in (lines | _by_role(roles, lines)).items():
-                _add_rows(schedule.lines[name], sets[positions], amounts[:, : shape[1]])
+                _add_rows(schedule.lines[name], sets[positions], staying * amounts[:, : shape[1]])
     return schedule
 
 
@@ -152,14 +153,13 @@ def _lines_of(legs: Legs, detail: details.Detail | None) -> Iterator[tuple[str, 
 
 def _repay_at_once(schedule: Schedule, book: Book, sets: np.ndarray) -> None:
     share, lines = book.combination.shocks.mass_prepayment, schedule.lines
-    for sums in lines.values():
-        sums *= 1 - share
-    owed = share * np.bincount(sets, book.loans["balance"])
+    repaying = np.where(book.loans.get("ended_by", "") == "", share, np.zeros(len(sets)))
+    owed = np.bincount(sets, repaying * book.loans["balance"]).astype(float)
     charges = share * np.bincount(sets, charges_today(book.job, book.contracts, book.sizer))
     paid = {leg: np.asarray(amounts) for leg, amounts in legs_paid(schedule.roles, owed, charges).items()}
     paid |= _by_role(schedule.roles, paid)
     paid |= {
-        details.exits_by("prepayment"): share * np.bincount(sets),
+        details.exits_by("prepayment"): np.bincount(sets, repaying),
         details.receipts_on("prepayment"): owed + charges,
     }
     for name, amounts in paid.items():

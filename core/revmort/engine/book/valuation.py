@@ -2,7 +2,7 @@
 
 import copy
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -72,6 +72,8 @@ class Book:
         self.plain = dict.fromkeys(contracts, ASKED_FOR) if by_loan else {}
         self.level, self.dated = level, dated
         self.anchored: Anchored | None = None
+        #: By kind of change: whether the quickest anchors passed every trial under it. Stressed copies share this.
+        self._passed_under: dict[str, bool] = {}
         self.plans: dict[str, Plan] = {}
         #: What has failed once is not tried again under a stress.
         self.no_anchors, self.not_reduced = False, frozenset[str]()
@@ -106,14 +108,19 @@ class Book:
         if faulty:
             self._price(faulty)
 
-    def settle_methods(self) -> None:
-        """Put each group on a route that gives the plain method's figures under the present contracts."""
+    def settle_methods(self, changes: Collection[str] = (), may_repeat: bool = False) -> None:
+        """Put each group on a route that gives the plain method's figures under the present contracts.
+
+        With `may_repeat`, the anchors are not tried again if they have passed under each of these kinds of change.
+        """
         chooser = Chooser(
             self.job, self.combination, self.contracts, self.sizer, self.exact, self.plain, self.no_anchors, self.dated
         )
         asked_for = {product for product, reason in self.plain.items() if reason == ASKED_FOR}
         reducing = None if self.dated else Reducing(self.level, self.run, self.not_reduced | asked_for)
-        methods = Methods(chooser, reducing)
+        methods = Methods(chooser, reducing, may_repeat and all(self._passed_under.get(kind) for kind in changes))
+        for kind in changes:
+            self._passed_under[kind] = self._passed_under.get(kind, True) and methods.quickest_anchors_passed
         self.job, self.approximation = methods.job, methods.errors
         self.anchored, self.plans = methods.anchored, methods.plans
         self.no_anchors, self.not_reduced = methods.no_anchors, self.not_reduced | methods.not_reduced
@@ -128,7 +135,7 @@ class Book:
             book.settle_methods()
         return book
 
-    def under(self, setting: Setting, before: Study) -> "Book":
+    def under(self, setting: Setting, before: Study, for_a_measure: bool = False) -> "Book":
         """The same loans on the same terms, under other models. `before` is the study that they are in now."""
         book = copy.copy(self)
         book.combination = combination = setting.combination
@@ -143,7 +150,7 @@ class Book:
         if any(changed.values()) or fingerprint(combination.termination) != fingerprint(self.combination.termination):
             groups = list(book._groups())
         book.job = attrs.evolve(self.job, combination=_for_workers(combination), groups=groups)
-        book.settle_methods()
+        book.settle_methods(setting.kinds_of_change | {f"dated: {book.dated}"}, may_repeat=for_a_measure)
         slow_before = {group.product for group in self.job.on(Route.LOAN_BY_LOAN) if group.in_tasks}
         for group in book.job.on(Route.LOAN_BY_LOAN):
             if group.in_tasks and group.product not in slow_before and not group.awaits_sale:
@@ -178,11 +185,17 @@ class Book:
             totals.shares = plan.shares
             approximated.append(reduced)
         if share := self.combination.shocks.mass_prepayment:
-            charges = charges_today(self.job, contracts, self.sizer)
-            for product, accumulator in totals.accumulators.items():
-                charge = charges[self.loans["product"] == product].sum()
-                repay_at_once(accumulator, share, accumulator.opening_balance or 0.0, charge)
+            self._repay_at_once(share, totals, Task(contracts, blocks, dated=dated))
         return totals, approximated
+
+    def _repay_at_once(self, share: float, totals: Totals, task: Task) -> None:
+        ended = copy.copy(self)
+        ended.job = attrs.evolve(self.job, groups=[group for group in self.job.groups if group.awaits_sale])
+        staying = ended._by_tasks(task.contracts, task.blocks, dated=task.dated).accumulators
+        charges = charges_today(self.job, task.contracts, self.sizer)
+        for product, accumulator in totals.accumulators.items():
+            owed = sum(group.balance for group in self.job.groups if group.product == product and not group.awaits_sale)
+            repay_at_once(accumulator, share, owed, charges[self.loans["product"] == product].sum(), staying[product])
 
     def _by_tasks(
         self, contracts: Contracts, blocks: range, weights: Array | None = None, dated: bool = False
@@ -221,7 +234,7 @@ class Book:
         def again(other: Setting, dated: bool) -> Outcome:
             book = copy.copy(self)
             book.contracts, book.dated = contracts, dated
-            book = book.under(other, setting.study)
+            book = book.under(other, setting.study, for_a_measure=True)
             # Keeping the prices costs little beside a second pass, and only these are asked for each loan's figures.
             priced = dated and other.combination.held is not None and wanted and other.study is setting.study
             totals, approximated = book._all_routes(book.contracts, blocks, dated, priced)

@@ -15,13 +15,16 @@ def legs_paid(roles: Roles, owed: Array | float, charge: Array | float) -> dict[
     return paid | {charged: paid.get(charged, 0.0) + charge}
 
 
-def repay_at_once(accumulator: Accumulator, share: float, owed: float, charge: float) -> None:
-    """One product's totals. Those by loan are left alone."""
+def repay_at_once(
+    accumulator: Accumulator, share: float, owed: float, charge: float, ended: Accumulator | None = None
+) -> None:
+    """One product's totals, of which those of loans that have `ended` stay. Those by loan are left alone."""
     roles, paths = accumulator.roles, accumulator.by_path.shape[0]
-    for name in ("by_path", "by_step", "by_date", "by_state", "stocks", "exits", "health"):
-        for sums in getattr(accumulator, name).values():
-            sums *= 1 - share
-    accumulator.extras["crossover"] *= 1 - share
+    for table in ("by_path", "by_step", "by_date", "by_state", "stocks", "exits", "health", "extras"):
+        staying = getattr(ended, table, {})
+        for name, sums in getattr(accumulator, table).items():
+            if (table, name) != ("extras", "payment"):
+                sums -= share * (sums - staying.get(name, 0.0))
     if accumulator.exits:
         accumulator.exits["prepayment"][0] += share * paths
     for leg, amount in legs_paid(roles, share * owed, share * charge).items():

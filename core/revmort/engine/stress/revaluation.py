@@ -77,6 +77,13 @@ class Setting:
             {key: getattr(one, key) for key in keys if getattr(one, key) != getattr(blank, key)} for one in applied
         )
 
+    @property
+    def kinds_of_change(self) -> set[str]:
+        """What differs from the plain study, whatever the amounts."""
+        keys = {key for one in self.stresses for key in (*one, *map(repr, one.get("set", {}).items()))}
+        reshapes = {getattr(one, "__qualname__", type(one).__qualname__) for one in self.combination.reshapes}
+        return keys | reshapes | {f"held: {self.combination.held}"}
+
 
 class Revaluer:
     """Values each variation of an outcome once. `value(setting, dated)` does the work."""

@@ -34,10 +34,8 @@ def calibrated(
     sample, task = sample_of(groups), Task(contracts, _trial_block(combination), values_only=True)
     exactly = attrs.evolve(job, groups=[sizer.plain(group) for group in sample])
     exact = None
-    # Without risk of the single house the put has a kink, which needs closer nodes.
-    closer = 1 if "house_variance" in combination.scenarios(0) else 2
-    for anchors, nodes in LEVELS:
-        trial = functools.partial(_try, job, combination, groups, sample, task, anchors, nodes * closer)
+    for anchors, nodes in levels_for(combination):
+        trial = functools.partial(_try, job, combination, groups, sample, task, anchors, nodes)
         if exact is None:
             exact, (anchored, rough, by_loan) = _both(functools.partial(do_task, exactly, task), trial)
         else:
@@ -46,6 +44,12 @@ def calibrated(
         if errors.within(TOLERANCE):
             return anchored, errors
     return None, errors
+
+
+def levels_for(combination: Combination) -> list[tuple[int, int]]:
+    """Without risk of the single house the put has a kink, which needs closer nodes."""
+    closer = 1 if "house_variance" in combination.scenarios(0) else 2
+    return [(anchors, nodes * closer) for anchors, nodes in LEVELS]
 
 
 def _trial_block(combination: Combination) -> range:
