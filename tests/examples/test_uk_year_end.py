@@ -10,7 +10,7 @@ import revmort
 from helpers import ROOT
 
 FOLDER = ROOT / "examples/uk-year-end"
-QUICK = {"paths": 4, "steps_per_year": 1, "contract.mortgage.delays": {"death": 1}}
+QUICK = {"steps_per_year": 1, "contract.mortgage.delays": {"death": 1}, "measure.cap.simulate": False}
 
 
 def tape(name):
@@ -38,17 +38,21 @@ def test_every_stress_keeps_the_senior_note(year_end):
 def test_the_measures_agree_with_the_book(year_end):
     book = year_end.baseline
     assert book["fair.advance"] == approx(tape("tape.csv")["balance"].sum())
+    assert book["fair.gross_receipts"] == approx(book["risk_free_value"])
     assert book["deal.pool_value"] == approx(book["value"] - book["expenses"])
     assert book["evt.risk_free_value"] == approx(book["risk_free_value"])
-    assert book["evt.effective_value"] == approx(book["deal.A_value"] + book["deal.junior_value"] + 100_000)
+    notes = book["deal.A_value"] + book["deal.junior_value"]
+    assert book["evt.effective_value"] == approx(notes + book["evt.matching_adjustment_benefit"])
+    assert not [text for text in year_end.warnings if "one side" in text]
 
 
-def test_the_change_closes_on_the_year_end(year_end):
-    tapes = tape("last-tape.csv"), tape("tape.csv")
-    found = revmort.change(FOLDER / "last-study.toml", FOLDER / "study.toml", tapes=tapes, changes=QUICK)
-    nneg = found.table.set_index("step")["nneg"]
-    assert nneg["loans that left"] < 0 < nneg["new loans"]
-    assert nneg["closing"] == approx(year_end.baseline["nneg"])
+def test_the_roll_forward_closes_on_the_year_end(year_end):
+    tapes, studies = (tape("last-tape.csv"), tape("tape.csv")), (FOLDER / "last-study.toml", FOLDER / "study.toml")
+    quick = {key: value for key, value in QUICK.items() if not key.startswith("measure")}
+    found = revmort.change(*studies, tapes=tapes, changes=quick, method="roll-forward", of="fair.value")
+    lines = found.table.set_index("step")["fair.value"]
+    assert lines["expected cash"] < 0 < lines["new business"]
+    assert lines["closing"] == approx(year_end.baseline["fair.value"])
 
 
 def test_the_lines_from_its_history_value_the_book(year_end):
