@@ -160,7 +160,9 @@ class Findings:
             frame = (v.contract.schedule() if v.contract else None) if part == "schedule" else getattr(v, part)
             if frame is not None:
                 frame = frame.reset_index() if any(frame.index.names) else frame
-                frame = frame.assign(odds=odds_of(v.basis)) if part == "loans" else frame
+                if part == "loans":
+                    spreads = {} if self.tape is None else self.tape.filter(["held_spread"])
+                    frame = frame.assign(odds=odds_of(v.basis), **spreads)
                 frames.append(pd.concat([pd.DataFrame(v.labels, frame.index), frame], axis=1))
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 

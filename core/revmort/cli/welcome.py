@@ -110,7 +110,8 @@ def _ranges(results: "revmort.Results") -> str:
     default="starter",
     show_default=True,
     metavar="NAME",
-    help="The starting point: starter (one loan), uk (a lifetime mortgage), hecm, book (with a made-up tape) "
+    help="The starting point: starter (one loan), uk (a lifetime mortgage), hecm, book (with a made-up tape), "
+    "capital (one-year capital) "
     "or mortality (a comparison of models).",
 )
 def init(path: Path, template: str) -> None:

@@ -61,6 +61,13 @@ def test_the_unwinding_holds_the_time_value_that_the_guarantee_loses():
     assert lines["unwinding of the discount"] == approx(after - before)
 
 
+@pytest.fixture(scope="module")
+def uneventful():
+    study, old = uk_study(MORTGAGE, FLAT, measure=FAIR), uk_tape(held_spread=0.015)
+    return study, old, rolled(study, old, a_year_on(old), "fair.value")
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("step", "columns", "changes"),
     [
@@ -75,9 +82,8 @@ def test_the_unwinding_holds_the_time_value_that_the_guarantee_loses():
         ("markets", {}, {"economy.market.rate": 0.03}),
     ],
 )
-def test_each_departure_falls_on_its_own_line(step, columns, changes):
-    study, old = uk_study(MORTGAGE, FLAT, measure=FAIR), uk_tape(held_spread=0.015)
-    plain = rolled(study, old, a_year_on(old), "fair.value")
+def test_each_departure_falls_on_its_own_line(uneventful, step, columns, changes):
+    study, old, plain = uneventful
     moves = rolled(study, old, a_year_on(old).assign(**columns), "fair.value", **changes) - plain
     assert abs(moves[step]) > 100
     assert moves[step] == approx(moves["closing"], abs=0.05)

@@ -83,7 +83,7 @@ def test_a_spread_is_solved_as_the_new_loans_own_on_the_curve_of_its_day(tmp_pat
     keys = {"date": "2019-12-31", "completion_curves": {"file": str(tmp_path / "curves.csv"), "quotes": "spot"}}
     tape = uk_tape(3, years_in_force=[3, 1, 1], held_spread=[np.nan, np.nan, 0.05])
     tape = tape.assign(first_advance=60_000, original_house_value=200_000)
-    spreads = book(uk_study(measure=FAIR, data__tape=keys), tape).tape["held_spread"]
+    spreads = book(uk_study(measure=FAIR, data__tape=keys), tape).stacked("loans")["held_spread"]
     for row, rate in enumerate([0.01, 0.02]):
         loan = tape.iloc[row]
         then = {"age": loan["age"] - loan["years_in_force"], "sex": loan["sex"], "house_value": 200_000}

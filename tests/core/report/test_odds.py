@@ -15,7 +15,17 @@ from revmort.report.variation_tables import variation_tables
 
 ECONOMIES = {"real": MARKET | {"growth": 0.03}, "neutral": MARKET}
 INSURANCE = {"model": "crossover-insurance", "ltv": 0.4, "rate": 0.05, "premium": 0.01}
-TAILS = {"VaR", "CVaR", "VaR 0.95", "CVaR 0.95", "capital", "solvency", "crossover", "CVaR contribution"}
+TAILS = {
+    "VaR",
+    "CVaR",
+    "VaR 0.95",
+    "CVaR 0.95",
+    "capital",
+    "run-off capital",
+    "solvency",
+    "crossover",
+    "CVaR contribution",
+}
 TAPE = pd.DataFrame({"id": ["a", "b"], "age": [70, 80], "sex": "female", "house_value": 1e5, "balance": 5e4})
 
 

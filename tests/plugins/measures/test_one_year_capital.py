@@ -125,3 +125,12 @@ def test_the_simulated_loss_is_the_quantile_of_the_true_joint_loss(level):
 def test_a_mistake_is_named(options, message):
     with pytest.raises(revmort.RevmortError, match=message):
         capital(**options)
+
+
+@pytest.mark.slow
+def test_a_large_book_on_anchors_has_the_exact_capital():
+    exits = {"model": "dependent-lives", "care": 0.1, "prepayment": 0.02, "widow": 1.2, "widower": 1.4}
+    study = uk_study(exits=exits, measure={"cap": TWO_RISKS | {"simulate": True}})
+    fast, exact = (book(study.set({"exact": way}), uk_tape(520, held_spread=0.01)).baseline for way in (False, True))
+    for figure in ("cap.property", "cap.longevity", "cap.simulated"):
+        assert fast[figure] == approx(exact[figure], rel=1e-3)

@@ -12,7 +12,7 @@ from revmort.engine.book.choose import Chooser
 from revmort.engine.book.groups import Group, Route
 from revmort.engine.book.tasks import Runner, do_task
 from revmort.engine.book.totals import Task
-from revmort.engine.book.verify import anchored_fault, exact_route_fault
+from revmort.engine.book.verify import FEWEST_LOANS, MOST_LOANS, anchored_fault, exact_route_fault
 from revmort.support.errors import warn
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class Methods:
     """The chooser's `job` on routes and settings that passed, and the largest of each error by its figure's name."""
 
     def __init__(self, chooser: Chooser, reducing: Reducing | None, is_proven: bool = False) -> None:
-        """`is_proven` says that the quickest anchors have passed under changes of this kind, and need no new trial."""
+        """`is_proven` says that the quickest anchors have passed under changes of this kind, so a short trial will do."""
         self._is_proven = is_proven
         self._chooser, self._contracts, self._combination = chooser, dict(chooser.contracts), chooser.combination
         self._sizer = chooser.sizer
@@ -91,16 +91,23 @@ class Methods:
 
         count, nodes = levels_for(self._combination)[0]
         if self._is_proven:
-            self.anchored, self.quickest_anchors_passed = Anchored.of(self._combination, groups, count, nodes), True
-            return None
+            quickest = Anchored.of(self._combination, groups, count, nodes)
+            if not self._anchors_fault(quickest, FEWEST_LOANS):
+                self.anchored, self.quickest_anchors_passed = quickest, True
+                return None
         anchored, errors = calibrated(self.job, self._combination, groups, self._contracts, self._sizer)
         if anchored is None:
             return f"were off by {errors.nneg:.2%} of the NNEG and {errors.cvar:.2%} of CVaR"
-        for product, own in self._by_product(Route.ANCHORED):
-            if fault := anchored_fault(self.job, own, self._contracts[product], self._sizer, anchored):
-                return f"were off ({fault})"
+        if fault := self._anchors_fault(anchored, MOST_LOANS):
+            return f"were off ({fault})"
         self.anchored, self.quickest_anchors_passed = anchored, anchored.nodes == nodes
         self._note(errors.figures)
+        return None
+
+    def _anchors_fault(self, anchored: "Anchored", loans: int) -> str | None:
+        for product, own in self._by_product(Route.ANCHORED):
+            if fault := anchored_fault(self.job, own, self._contracts[product], self._sizer, anchored, loans):
+                return fault
         return None
 
     def _verify_exact_routes(self) -> None:

@@ -111,7 +111,7 @@ class Book:
     def settle_methods(self, changes: Collection[str] = (), may_repeat: bool = False) -> None:
         """Put each group on a route that gives the plain method's figures under the present contracts.
 
-        With `may_repeat`, the anchors are not tried again if they have passed under each of these kinds of change.
+        With `may_repeat`, the anchors get a short trial if they have passed under each of these kinds of change.
         """
         chooser = Chooser(
             self.job, self.combination, self.contracts, self.sizer, self.exact, self.plain, self.no_anchors, self.dated

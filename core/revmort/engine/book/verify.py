@@ -49,9 +49,9 @@ class Pair(NamedTuple):
         return f"{self.name} is {self.fast.sum():,.6g} by that method and {self.plain.sum():,.6g} loan by loan"
 
 
-def sample_to_verify(groups: list[Group]) -> list[Group]:
+def sample_to_verify(groups: list[Group], loans: int = MOST_LOANS) -> list[Group]:
     """Of one product's groups."""
-    return [group.telling(max(MOST_LOANS // len(groups), FEWEST_LOANS)) for group in groups]
+    return [group.telling(max(loans // len(groups), FEWEST_LOANS)) for group in groups]
 
 
 def exact_route_fault(job: Job, groups: list[Group], contract: Contract, sizer: Sizer) -> str | None:
@@ -68,9 +68,11 @@ def exact_route_fault(job: Job, groups: list[Group], contract: Contract, sizer: 
     return _fault(job, task, do_task(job, task), sizer, EXACT)
 
 
-def anchored_fault(job: Job, groups: list[Group], contract: Contract, sizer: Sizer, route: "Anchored") -> str | None:
+def anchored_fault(
+    job: Job, groups: list[Group], contract: Contract, sizer: Sizer, route: "Anchored", loans: int = MOST_LOANS
+) -> str | None:
     """The same for groups on anchor paths."""
-    sample, product = sample_to_verify(groups), groups[0].product
+    sample, product = sample_to_verify(groups, loans), groups[0].product
     job, task = attrs.evolve(job, groups=sample), Task({product: contract}, range(1))
     fast = Totals(job, task)
     valued = route.of_groups(sample).add(fast.accumulators, task.contracts, task.blocks, map, priced=True)
