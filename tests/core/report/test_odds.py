@@ -15,17 +15,8 @@ from revmort.report.variation_tables import variation_tables
 
 ECONOMIES = {"real": MARKET | {"growth": 0.03}, "neutral": MARKET}
 INSURANCE = {"model": "crossover-insurance", "ltv": 0.4, "rate": 0.05, "premium": 0.01}
-TAILS = {
-    "VaR",
-    "CVaR",
-    "VaR 0.95",
-    "CVaR 0.95",
-    "capital",
-    "run-off capital",
-    "solvency",
-    "crossover",
-    "CVaR contribution",
-}
+TAILS = {"VaR", "CVaR", "VaR 0.95", "CVaR 0.95", "solvency", "crossover", "CVaR contribution"}
+TAILS |= {"capital", "run-off capital"}
 TAPE = pd.DataFrame({"id": ["a", "b"], "age": [70, 80], "sex": "female", "house_value": 1e5, "balance": 5e4})
 
 
@@ -71,7 +62,10 @@ def test_tables_mark_the_risk_neutral_tails_alone(which, request):
         assert marked(shown) == {(economy, name) for name in TAILS & set(shown.frame)}, shown.title
         assert ("* Not real odds" in shown.note) == bool(marked(shown))
         found |= {name for _, name in marked(shown)}
-    assert found == TAILS - {"CVaR contribution", *["solvency"] * (which == "book")}
+    assert found == TAILS - {
+        "CVaR contribution",
+        *(["solvency", "capital"] if which == "book" else ["run-off capital"]),
+    }
 
 
 def test_a_range_is_marked_if_it_takes_in_a_risk_neutral_tail():

@@ -39,7 +39,7 @@ class Methods:
     """The chooser's `job` on routes and settings that passed, and the largest of each error by its figure's name."""
 
     def __init__(self, chooser: Chooser, reducing: Reducing | None, is_proven: bool = False) -> None:
-        """`is_proven` says that the quickest anchors have passed under changes of this kind, so a short trial will do."""
+        """`is_proven` says that the quickest anchors have passed under such changes, so a short trial will do."""
         self._is_proven = is_proven
         self._chooser, self._contracts, self._combination = chooser, dict(chooser.contracts), chooser.combination
         self._sizer = chooser.sizer
