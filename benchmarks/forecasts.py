@@ -56,10 +56,12 @@ def mortality_table(countries: dict[str, revmort.MortalityData], names: list[str
         except revmort.RevmortError as error:
             untested.append(f"Not applicable: {name}. {error}")
             continue
-        means = scores[["coverage", "crps", "bias"]].mean()
+        means = scores[["coverage", "below", "above", "crps", "bias"]].mean()
         seconds = time.process_time() - start
         rows.append({"model": name, **means, "lowest coverage": scores["coverage"].min(), "CPU seconds": seconds})
-    table = pd.DataFrame(rows, columns=["model", "coverage", "lowest coverage", "crps", "bias", "CPU seconds"])
+    table = pd.DataFrame(
+        rows, columns=["model", "coverage", "below", "above", "lowest coverage", "crps", "bias", "CPU seconds"]
+    )
     return table.sort_values("crps"), untested
 
 
@@ -68,7 +70,7 @@ def print_mortality(data: Path, years: tuple[int, int], chosen: list[str] | None
     names = chosen or [name for name in installed if slow or name not in SLOW]
     table, untested = mortality_table(read_countries(data, years), names)
     percent, fine = "{:.1%}".format, "{:.4f}".format
-    formats = {"coverage": percent, "lowest coverage": percent, "crps": fine, "bias": fine}
+    formats = dict.fromkeys(("coverage", "below", "above", "lowest coverage"), percent) | {"crps": fine, "bias": fine}
     print(f"Log death rates, {years[0]} to {years[1]}")
     print(table.to_string(index=False, formatters=formats, float_format="{:.0f}".format), *untested, sep="\n")
     if left_out := [name for name in installed if name not in names]:

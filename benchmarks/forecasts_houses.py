@@ -27,6 +27,7 @@ MODELS: dict[str, dict[str, Any]] = {
     "gbm, parameter_uncertainty": _GBM | {"parameter_uncertainty": True},
     "arma-garch": {"model": "arma-garch", "growth": "fitted", "rate": 0.03},
     "jump-diffusion": {"model": "jump-diffusion", "growth": "fitted", "rate": 0.03},
+    "regime-switching": {"model": "regime-switching", "growth": "fitted", "rate": 0.03},
 }
 _STATES = ("AZ", "CA", "FL", "GA", "IL", "MI", "NY", "OH", "PA", "TX")
 
@@ -61,9 +62,14 @@ def _american(data: Path, file: str, places: tuple[str, ...] | None = None) -> l
 
 def _show(title: str, scores: list[pd.DataFrame]) -> None:
     by_model = pd.concat(scores).groupby("model")
-    table = by_model.agg(coverage=("coverage", "mean"), CRPS=("crps", "mean"), indices=("crps", "size"))
+    shares = {name: (name, "mean") for name in ("coverage", "below", "above")}
+    table = by_model.agg(**shares, CRPS=("crps", "mean"), indices=("crps", "size"))
     print(f"\n{title}: 90% intervals, 1 to 10 years ahead")
-    print(table.reindex(list(MODELS)).to_string(formatters={"coverage": "{:.1%}".format, "CRPS": "{:.4f}".format}))
+    print(
+        table.reindex(list(MODELS)).to_string(
+            formatters=dict.fromkeys(shares, "{:.1%}".format) | {"CRPS": "{:.4f}".format}
+        )
+    )
 
 
 def house_table(data: Path) -> None:

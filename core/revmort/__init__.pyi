@@ -78,6 +78,7 @@ from .model.grid import accumulate as accumulate
 from .model.health import Health as Health
 from .model.history import History as History
 from .model.history import is_rate as is_rate
+from .model.inference import Inference as Inference
 from .model.loan_state import LoanState as LoanState
 from .model.outcome import Outcome as Outcome
 from .model.population import MortalityData as MortalityData

@@ -34,8 +34,9 @@ Forecasts = Iterator[tuple[int, Array, Array]]
 def backtest(study: StudyLike, *, changes: Mapping[str, Any] | None = None, detail: bool = False) -> pd.DataFrame:
     """Score each mortality model on log death rates, and each generator on log house prices and on rates.
 
-    `bias` is forecast less actual, and `rank` is by CRPS, on the same cells for all models. With `detail` there is
-    a row for each origin and year ahead. A warning names any model that is untested, or whose ranges clearly fail.
+    `bias` is forecast less actual, and `rank` is by CRPS, on the same cells for all models. `below` and `above` are the
+    shares of outcomes on each side of the range. With `detail` there is a row for each origin and year ahead. A
+    warning names any model that is untested, or whose ranges clearly fail.
     """
     study = as_study(study, changes)
     with in_file(study.file), collecting() as messages:
@@ -86,7 +87,7 @@ def _warn_of_later_data(study: Study, kind: str, label: str) -> None:
 def ranked(scores: pd.DataFrame) -> pd.DataFrame:
     groups = scores.assign(rmse=scores["rmse"] ** 2).groupby(["kind", "target", "model"], sort=False)
     table = (
-        groups[["bias", "mae", "rmse", "crps", "coverage"]]
+        groups[["bias", "mae", "rmse", "crps", "coverage", "below", "above"]]
         .mean()
         .assign(origins=groups["origin"].nunique())
         .reset_index()
@@ -119,6 +120,8 @@ def _scores(forecasts: Forecasts, interval: float) -> Iterator[dict[str, Any]]:
                     "rmse": np.sqrt(np.mean(error**2)),
                     "crps": crps(x, y).mean(),
                     "coverage": np.mean((low <= y) & (y <= high)),
+                    "below": np.mean(y < low),
+                    "above": np.mean(y > high),
                 }
 
 

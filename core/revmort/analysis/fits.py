@@ -9,12 +9,16 @@ import pandas as pd
 
 from revmort.analysis.goodness import goodness, residuals
 from revmort.analysis.life_tables import expectancies, sexes_of, table_of
+from revmort.engine.lives import Projection
 from revmort.engine.workspace import Workspace
-from revmort.interfaces.economy import EconomyFit
+from revmort.interfaces.economy import OVERLAYS, EconomyFit
+from revmort.interfaces.fitted import Fit
+from revmort.interfaces.given_fits import with_keys
 from revmort.interfaces.mortality import MortalityFit
 from revmort.study.definition import Study, StudyLike, as_study
 from revmort.study.study_file import FORMAT
 from revmort.support.errors import RevmortError, in_file, suggest
+from revmort.support.options import with_terms
 from revmort.support.plain import plain
 from revmort.support.registry import registry
 
@@ -35,13 +39,15 @@ class Fits:
         for label in study.mortality:
             for sex in sexes_of(study, label, every_sex):
                 try:
-                    fit = workspace.projection(study, label, sex).fit
-                    fits.mortality.setdefault(label, {})[sex] = fit
+                    whole = _whole(workspace.projection(study, label, sex))
+                    fits.mortality.setdefault(label, {})[sex] = whole
                 except RevmortError as error:
                     fits.failures.append(f"{error} ({sex})")
         for label in study.economy:
             try:
-                fits.economy[label] = workspace.market(study, label)[0].inner
+                overlays = {key: getattr(study.economy[label], key) for key in OVERLAYS}
+                own = workspace.market(study, label)[0].inner
+                fits.economy[label] = with_keys(own, **overlays, compounding=study.compounding)
             except RevmortError as error:
                 fits.failures.append(str(error))
         return fits
@@ -65,6 +71,15 @@ class Fits:
             row["group"] = string.ascii_uppercase[number % 26] * (1 + number // 26) if rivals else None
             row["rank"] = 1 + sum(bic < row["bic"] for bic in rivals) if len(rivals) > 1 else None
         return pd.DataFrame(rows).drop(columns="basis", errors="ignore")
+
+    def summary(self) -> pd.DataFrame:
+        """Every fit's estimates and standard errors, with its `kind`, its `model`'s label and any `sex`."""
+        fits: dict[tuple[str, str, str], Fit] = {
+            ("mortality", label, sex): fit for label, by_sex in self.mortality.items() for sex, fit in by_sex.items()
+        }
+        fits |= {("economy", label, ""): fit for label, fit in self.economy.items()}
+        tables = {key: Fit.summary(fit) for key, fit in fits.items()}
+        return pd.concat(tables, names=["kind", "model", "sex"]).reset_index()
 
     def residuals(self, by: str | None = None) -> pd.DataFrame:
         """Every model's residuals; or their mean and spread by "age", "year" or "cohort"."""
@@ -134,6 +149,7 @@ class Fits:
                 "provides": sorted(fit.provides),
                 "parameters": fit.parameters,
                 "diagnostics": fit.diagnostics,
+                "loglik": Fit.log_likelihood(fit),
             }
             for label, fit in self.economy.items()
         }
@@ -144,6 +160,7 @@ class Fits:
                 "mortality": mortality,
                 "economy": economy,
                 **tables,
+                "summary": self.summary(),
                 "failures": self.failures,
                 "warnings": self.warnings,
             }
@@ -151,6 +168,12 @@ class Fits:
 
     def _repr_html_(self) -> str:
         return self.table.to_html(index=False, na_rep="")
+
+
+def _whole(projection: Projection) -> MortalityFit:
+    """The plugin's fit, with what the framework puts around it."""
+    model, fit = projection.model, with_terms(projection.fit, refits=projection.replicates)
+    return with_keys(fit, closure=model.closure, factor=model.factor, selection=projection.selection)
 
 
 def _diagnose(fits: Fits, workspace: Workspace) -> None:

@@ -39,6 +39,16 @@ def failures(study: Study, scores: pd.DataFrame) -> dict[str, str]:
                 "so do not rely on its VaR.",
                 _remedy(getattr(study, str(kind))[label], kind == "economy" and label in scores.attrs["risk_neutral"]),
             ]
+        too_low = [
+            f"{rows['below'].mean():.0%} of {_words(target)}"
+            for target, rows in own.groupby("target", sort=False)
+            if target not in fixed and understates_a_guarantee(str(target), rows, interval)
+        ]
+        if too_low:
+            sentences.append(
+                f"In the backtest {' and '.join(too_low)} fell below its range, where {(1 - interval) / 2:.0%} should. "
+                "Misses on that side understate a guarantee, so add a [stress] as large as they were."
+            )
         if fixed:
             wider = _wider_models(getattr(study, str(kind))[label])
             sentences.append(
@@ -55,13 +65,29 @@ def clearly_fails(rows: pd.DataFrame, interval: float) -> bool:
     coverage = rows["coverage"].mean()
     if 1 - coverage < _EXCESS * (1 - interval):
         return False
-    by_chance = _sound_coverage(tuple(rows["origin"] - rows["origin"].min()), tuple(rows["ahead"]), interval)
+    by_chance = np.mean(_sound_misses(rows, interval) == 0, axis=1)
     return bool(np.mean(by_chance <= coverage + 1e-9) <= FALSE_ALARMS)
 
 
+def understates_a_guarantee(target: str, rows: pd.DataFrame, interval: float) -> bool:
+    """Whether house prices or death rates fell below their range more often than a sound model's would.
+
+    Either makes a guarantee dearer. A rate has no such side, since that depends on the contract.
+    """
+    below = rows["below"].mean()
+    if not target.startswith("ln ") or below < _EXCESS * (1 - interval) / 2:
+        return False
+    by_chance = np.mean(_sound_misses(rows, interval) < 0, axis=1)
+    return bool(np.mean(by_chance >= below - 1e-9) <= FALSE_ALARMS)
+
+
+def _sound_misses(rows: pd.DataFrame, interval: float) -> Array:
+    return _misses_of_walks(tuple(rows["origin"] - rows["origin"].min()), tuple(rows["ahead"]), interval)
+
+
 @functools.lru_cache(maxsize=16)
-def _sound_coverage(origins: tuple[int, ...], aheads: tuple[int, ...], interval: float) -> Array:
-    """The coverage of the true model of a random walk, in many histories.
+def _misses_of_walks(origins: tuple[int, ...], aheads: tuple[int, ...], interval: float) -> Array:
+    """-1 below the range, 1 above it and 0 inside, for the true model of a random walk in many histories.
 
     Its misses come in runs, and overlapping forecasts share them. One walk stands for all ages.
     """
@@ -70,7 +96,7 @@ def _sound_coverage(origins: tuple[int, ...], aheads: tuple[int, ...], interval:
     start, ahead = np.array(origins), np.array(aheads)
     walks = np.random.default_rng(0).standard_normal((_TRIALS, (start + ahead).max() + 1)).cumsum(axis=1)
     errors = (walks[:, start + ahead] - walks[:, start]) / np.sqrt(ahead)
-    return np.mean(np.abs(errors) <= ndtri((1 + interval) / 2), axis=1)
+    return np.sign(errors) * (np.abs(errors) > ndtri((1 + interval) / 2))
 
 
 def _words(target: object) -> str:

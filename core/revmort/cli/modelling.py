@@ -74,7 +74,7 @@ def fit(
 ) -> None:
     """Fit a study's models, and show how well they fit."""
     from revmort.report.files import write_tables
-    from revmort.report.fit_tables import fit_tables
+    from revmort.report.fit_tables import estimate_tables, fit_tables
     from revmort.study.study_file import inputs
 
     load_plugins(plugin)
@@ -83,13 +83,18 @@ def fit(
         loaded = revmort.Study.load(study, changes(sets, seed, paths))
         fits = revmort.fit(loaded)
         content = fits.to_dict() if json or out else None
-        shown = [] if json else fit_tables(fits)
+        shown = [] if json else [*fit_tables(fits), *estimate_tables(fits)]
         if out is not None:
             write_tables(
                 out,
                 "fit",
                 content,
-                {"fits": fits.table, "residuals": fits.residuals(), "life_tables": fits.life_tables()},
+                {
+                    "fits": fits.table,
+                    "summary": fits.summary(),
+                    "residuals": fits.residuals(),
+                    "life_tables": fits.life_tables(),
+                },
                 inputs(loaded),
                 force,
             )

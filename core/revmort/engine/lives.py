@@ -60,6 +60,8 @@ def fit_population(model: MortalityModel, population: Population) -> MortalityFi
 
 def _refits(model: MortalityModel, population: Population, fit: MortalityFit, seed: int) -> tuple[MortalityFit, ...]:
     """The bootstrap's fits. Their own warnings would only repeat those of the first fit."""
+    if fit.refits:
+        return fit.refits
     if not model.bootstrap:
         if model.bootstrap_method != "poisson":
             warn("bootstrap_method has no effect without refits. Add bootstrap = 200, or remove it.")

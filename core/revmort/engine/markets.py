@@ -124,7 +124,8 @@ def fit_plain(model: EconomicScenarioGenerator, history: History) -> EconomyFit:
 
 
 def market_of(model: EconomicScenarioGenerator, fit: EconomyFit) -> FittedEconomy:
-    shared: dict[str, Any] = {field.name: getattr(fit, field.name) for field in attrs.fields(EconomyFit)}
+    shared: dict[str, Any] = {str(field.alias): getattr(fit, field.name) for field in attrs.fields(EconomyFit)}
+    shared["made_with"] = {key: value for key, value in fit._keys.items() if key not in OVERLAYS}
     return FittedEconomy(model=model, inner=fit, **shared)
 
 

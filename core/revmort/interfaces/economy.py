@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import attrs
 import numpy as np
 import pandas as pd
 
+from revmort.interfaces.fitted import Fit
 from revmort.interfaces.fitting import with_notice
 from revmort.interfaces.model import Model
 from revmort.model.grid import Array, Grid
@@ -25,12 +26,13 @@ def _names(names: Iterable[str]) -> frozenset[str]:
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class EconomyFit(ABC):
+class EconomyFit(Fit, ABC):
     """What a generator learned.
 
     - `provides`: the series that `simulate` returns. Pricing needs `house_price` and `short_rate`.
     - `basis`: what its expectations mean.
     - `parameters` and `diagnostics`: numbers, arrays or DataFrames, for output.
+    - `inference`: the estimates and their covariance, which give `summary()`.
     - `as_of`: the date, in years, of the observations that its paths start from.
     - `max_paths`: how many paths it holds, if it replays stored ones.
     - `has_tails`: False if its paths do not carry the market's risk, so that VaR would mislead.
@@ -40,12 +42,14 @@ class EconomyFit(ABC):
 
     provides: frozenset[str] = attrs.field(default=frozenset({"house_price", "short_rate"}), converter=_names)
     basis: Basis = "real-world"
-    parameters: dict[str, Any] = attrs.field(factory=dict)
     diagnostics: dict[str, pd.DataFrame] = attrs.field(factory=dict)
     as_of: float | None = None
     max_paths: int | None = None
     has_tails: bool = True
     market_yields: dict[float, float] = attrs.field(factory=dict)
+
+    def _subject(self) -> str:
+        return f"{self.basis}, with {', '.join(sorted(self.provides)[:8])}"
 
     @abstractmethod
     def simulate(self, grid: Grid, paths: int, rng: np.random.Generator) -> Scenarios:

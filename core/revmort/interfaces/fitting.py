@@ -110,7 +110,10 @@ def with_notice(fit: Callable[..., Any], overlays: tuple[str, ...]) -> Callable[
     def wrapper(self: Any, history: Any, *arguments: Any, **keys: Any) -> Any:
         _warn_of_unused(self, _at_work.get(), overlays, "fit_economy")
         with at_work(self):
-            return fit(self, history, *arguments, **keys)
+            made = fit(self, history, *arguments, **keys)
+        if hasattr(made, "_keys") and hasattr(history, "steps_per_year"):
+            object.__setattr__(made, "_keys", {"steps_per_year": history.steps_per_year} | made._keys)
+        return made
 
     return wrapper
 

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from revmort.data import read_mortality
+from revmort.interfaces.fitted import Fit
 from revmort.interfaces.fitting import on_chosen_data
+from revmort.interfaces.likelihood import likelihood_terms
 from revmort.interfaces.model import Model
 from revmort.model.closure import Closure
 from revmort.model.grid import Array
@@ -20,7 +22,7 @@ Likelihood = Literal["poisson", "binomial", "gaussian", "gaussian-logit"]
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class MortalityFit(ABC):
+class MortalityFit(Fit, ABC):
     """What a mortality model learned. Only `population` and `simulate` are required.
 
     - `parameters`: numbers or arrays, for output and plots.
@@ -28,15 +30,27 @@ class MortalityFit(ABC):
     - `likelihood` and `free_parameters`: what was maximised, which give the deviance, AIC and BIC.
     - `cells`: the cells it was fitted to, if not all that were observed.
     - `diagnostics`: anything else worth reporting, such as R-hat.
+    - `inference`: the estimates and their covariance, which give `summary()`.
+    - `refits`: the bootstrap's fits, which the framework fills in.
     """
 
     population: Population
-    parameters: dict[str, Any] = attrs.field(factory=dict)
     fitted: Array | None = None
     likelihood: Likelihood | None = None
     free_parameters: int | None = None
     cells: NDArray[np.bool_] | None = None
     diagnostics: dict[str, Any] = attrs.field(factory=dict)
+    refits: tuple["MortalityFit", ...] = ()
+
+    def log_likelihood(self) -> float | None:
+        """Of the `fitted` rates, if it names a `likelihood`."""
+        if self.fitted is None or self.likelihood is None:
+            return self.inferred().log_likelihood
+        return likelihood_terms(self)[2]
+
+    def _subject(self) -> str:
+        ages, years = self.population.ages, self.population.years
+        return f"{self.population.sex}, ages {ages[0]} to {ages[-1]}, years {years[0]} to {years[-1]}"
 
     @property
     def trend_fit(self) -> "MortalityFit":

@@ -6,6 +6,17 @@ from revmort.analysis.fits import Fits
 from revmort.report.tables import Shown, number, parameter_rows, simple
 
 
+def estimate_tables(fits: Fits) -> list[Shown]:
+    """Those that have errors, but for the long runs by age, year and cohort."""
+    table = fits.summary().dropna(subset="se")
+    table = table[~table["parameter"].astype(str).str.contains(r"\[\d+\]$")]
+    frame = table[["model", "sex", "parameter"]].assign(
+        estimate=table["estimate"].map("{:.5g}".format), se=table["se"].map("{:.2g}".format)
+    )
+    note = "With --out, summary.csv has these, and the terms by age, year and cohort."
+    return [Shown("Estimates", frame, 3, note)] if len(frame) else []
+
+
 def fit_tables(fits: Fits) -> list[Shown]:
     table, shown = fits.table, []
     if len(table):
@@ -45,9 +56,12 @@ def fit_tables(fits: Fits) -> list[Shown]:
 
 def backtest_tables(table: pd.DataFrame, interval: float) -> list[Shown]:
     note = (
-        f"Bias is forecast less actual. Coverage should be near {interval:.0%}. CRPS scores the whole forecast: "
+        f"Bias is forecast less actual. Coverage should be near {interval:.0%}; the rest fell below or above the range. "
+        "CRPS scores the whole forecast: "
         "lower is better."
     )
     return simple(
-        "Backtests", table[["target", "model", "rank", "crps", "bias", "mae", "rmse", "coverage", "origins"]], note
+        "Backtests",
+        table[["target", "model", "rank", "crps", "bias", "mae", "rmse", "coverage", "below", "above", "origins"]],
+        note,
     )

@@ -13,6 +13,7 @@ from revmort.data.files import relative_to
 from revmort.data.tape.keys import TapeSource, study_keys
 from revmort.interfaces.contract import Cashflows, Contract
 from revmort.interfaces.economy import EconomicScenarioGenerator
+from revmort.interfaces.given_fits import model_for
 from revmort.interfaces.measure import Measure
 from revmort.interfaces.model import Model
 from revmort.interfaces.mortality import MortalityModel
@@ -102,6 +103,9 @@ def _section(interface: type[Model]) -> Callable[[Any], dict[str, Any]]:
             given = {given.name: given}
         with under_key(interface.kind):
             tables = structure(given, dict[str, Any])
+            for label in tables:
+                with under_key(label):
+                    tables[label] = model_for(tables[label], interface.kind)
             if isinstance(tables.get("model"), str):
                 raise OptionError("", f"each model needs a label: write [{interface.kind}.LABEL] above its keys.")
             return _models(tables, interface)

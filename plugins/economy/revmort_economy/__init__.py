@@ -36,6 +36,7 @@ def revmort_model_index() -> dict[str, dict[str, str]]:
             "scenario-file": "revmort_economy.scenario_file:ScenarioFile",
             "arma-garch": "revmort_economy.arma_garch:ArmaGarch",
             "jump-diffusion": "revmort_economy.jump_diffusion:JumpDiffusion",
+            "regime-switching": "revmort_economy.regime_switching:RegimeSwitching",
         },
     }
 

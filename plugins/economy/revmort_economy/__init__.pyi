@@ -11,6 +11,7 @@ from .given_history import GivenHistory as GivenHistory
 from .hull_white import HullWhite as HullWhite
 from .hybrid import Hybrid as Hybrid
 from .jump_diffusion import JumpDiffusion as JumpDiffusion
+from .regime_switching import RegimeSwitching as RegimeSwitching
 from .scenario_file import ScenarioFile as ScenarioFile
 from .var import Var as Var
 from .varx import Varx as Varx

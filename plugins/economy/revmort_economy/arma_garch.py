@@ -7,15 +7,25 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from revmort import Array, EconomyFit, Grid, History, OptionError, RevmortError, Scenarios, option, rate_option, warn
+from revmort import (
+    Array,
+    EconomyFit,
+    Grid,
+    History,
+    Inference,
+    OptionError,
+    RevmortError,
+    Scenarios,
+    option,
+    rate_option,
+    warn,
+)
 from revmort_economy.garch import MOST_PERSISTENCE, Estimate, GarchParameters, Variance, estimate
 from revmort_economy.garch_paths import GarchProcess, Walk
 from revmort_economy.gbm import GbmFit
-from revmort_economy.house_models import HouseModel, log_returns, market_of, with_house
+from revmort_economy.house_models import BORROWED, HouseModel, log_returns, market_of, shocks_and_carry, with_house
 from revmort_economy.index_volatility import measured_volatility
 
-#: The volatility of the `gbm` whose rates and shocks are borrowed. Any would give the same paths.
-_BORROWED = 0.1
 #: The fixed sample on which the risk-neutral variance is measured.
 _PROBE_YEARS, _PROBE_PATHS = 40, 2000
 #: The variance runs away if it reaches its ceiling on over this share of that sample.
@@ -55,7 +65,7 @@ class ArmaGarchFit(EconomyFit):
         if grid.steps_per_year != (own := self.process.equations.steps_per_year):
             raise RevmortError(f"its equations are for {own} steps a year, not {grid.steps_per_year}. Fit it again.")
         scenarios = self.lognormal.simulate(grid, paths, rng)
-        normals, carry = _shocks_and_carry(scenarios)
+        normals, carry = shocks_and_carry(scenarios)
         if self.esscher is None:
             walk = self.process.walk(normals)
         else:
@@ -63,14 +73,6 @@ class ArmaGarchFit(EconomyFit):
         house = np.exp(np.vstack([np.zeros(paths), np.cumsum(walk.returns, axis=0)])).T
         held = {"held to a volatility of 0.0001% to 100% a year when their variance ran away": (walk.held, paths)}
         return attrs.evolve(with_house(scenarios, house), shares=scenarios.shares | held)
-
-
-def _shocks_and_carry(lognormal: Scenarios) -> tuple[Array, Array]:
-    """The normals of the borrowed `gbm`, which its rate is correlated with, and the rate less the rent, by step."""
-    dt = lognormal.grid.dt
-    carry = (lognormal["short_rate"] - lognormal["rental_yield"])[:, :-1].T * dt
-    shocks = np.diff(np.log(lognormal["house_price"])).T - carry + _BORROWED**2 * dt / 2
-    return np.ascontiguousarray(shocks / (_BORROWED * math.sqrt(dt))), carry
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -81,6 +83,7 @@ class _Learned:
     mean_variance: float
     measured_volatility: float | None = None
     as_of: float | None = None
+    inference: Any = attrs.field(factory=Inference)
     diagnostics: dict[str, pd.DataFrame] = attrs.field(factory=dict)
 
     @property
@@ -147,7 +150,7 @@ class ArmaGarch(HouseModel):
             # Given equations start at their long-run mean, wherever that is.
             past = process.returns if self.parameters is None else (mean,) * len(process.returns)
             process = attrs.evolve(process, equations=attrs.evolve(process.equations, mean=mean), returns=past)
-        lognormal = self.lognormal(history, _BORROWED, None)
+        lognormal = self.lognormal(history, BORROWED, None)
         esscher = self._esscher(learned, lognormal) if self.growth is None else None
         parameters = _described(process, learned)
         if esscher is not None:
@@ -157,6 +160,7 @@ class ArmaGarch(HouseModel):
             basis="real-world" if esscher is None else "risk-neutral",
             diagnostics=learned.diagnostics,
             as_of=learned.as_of,
+            inference=learned.inference,
             process=process,
             lognormal=lognormal,
             esscher=esscher,
@@ -204,12 +208,13 @@ class ArmaGarch(HouseModel):
             measured_volatility=measured_volatility(returns, m),
             as_of=(series.index[-1] + 1) / m,
             diagnostics=_diagnostics(found, count),
+            inference=found.inference,
         )
 
     def _esscher(self, learned: _Learned, lognormal: GbmFit) -> Esscher:
         m = learned.process.equations.steps_per_year
         sample = lognormal.simulate(Grid(_PROBE_YEARS * m, m), _PROBE_PATHS, np.random.default_rng(0))
-        normals, carry = _shocks_and_carry(sample)
+        normals, carry = shocks_and_carry(sample)
         feedback = self.feedback is not False
         walk = learned.process.walk(normals, carry, feedback)
         if self.feedback is None and walk.held > _RUNAWAY * _PROBE_PATHS:

@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from revmort import Array, RevmortError, warn
+from revmort import Array, Inference, RevmortError, warn
+from revmort_economy.regressions import regressions
 
 
 @attrs.frozen(eq=False)
@@ -132,6 +133,15 @@ def estimate(frame: pd.DataFrame, lags: int | str, max_lags: int, prune: float |
         )
     return Estimate(
         process, residuals, residuals.T @ residuals / np.sqrt(np.outer(freedom, freedom)), beta != 0, results
+    )
+
+
+def inference(frame: pd.DataFrame, lags: int, kept: np.ndarray) -> Inference:
+    """That of the coefficients that were kept."""
+    names = ["constant", *(f"{name}(-{lag})" for lag in range(1, lags + 1) for name in frame)]
+    design = pd.DataFrame(lagged(frame.to_numpy(), lags), columns=names)
+    return regressions(
+        {str(name): design.loc[:, own] for name, own in zip(frame, kept, strict=True)}, frame.to_numpy()[lags:]
     )
 
 

@@ -1,12 +1,14 @@
 """An ARMA process with GARCH, GJR or EGARCH variance: its equations, and their fit by maximum likelihood."""
 
+import functools
 import math
+from collections.abc import Callable
 from typing import Any, Literal
 
 import attrs
 import numpy as np
 
-from revmort import Array, OptionError, RevmortError, option
+from revmort import Array, Inference, OptionError, RevmortError, option
 
 Variance = Literal["garch", "gjr", "egarch"]
 
@@ -92,6 +94,7 @@ class Estimate:
     parameters: GarchParameters
     surprises: Array
     variances: Array
+    inference: Callable[[], Inference]
 
     @property
     def log_likelihood(self) -> float:
@@ -184,19 +187,38 @@ def estimate(returns: Array, ar: int, ma: int, variance: Variance, steps_per_yea
     scale = float(returns.std())
     likelihood = _Likelihood(returns / scale, ar, ma, variance)
     point = likelihood.most_likely()
-    mean, ar_weights, ma_weights, (omega, alpha, *gamma, beta) = likelihood.split(point)
     surprises = likelihood.surprises(point)
     variances = likelihood.variances(point, surprises)
-    if abs(mean * scale) > 0.4:
+    found = _in_decimals(likelihood, point, scale)
+    if abs(found["mean"]) > 0.4:
         raise RevmortError("the fitted growth has no plausible long-run mean. Lower `ar`, or use a longer series.")
-    parameters = GarchParameters(
-        steps_per_year=steps_per_year,
-        mean=mean * scale,
-        ar=tuple(ar_weights.tolist()),
-        ma=tuple(ma_weights.tolist()),
-        omega=float(omega + (1 - beta) * np.log(scale**2) if variance == "egarch" else omega * scale**2),
-        alpha=float(alpha),
-        gamma=float(sum(gamma)),
-        beta=float(beta),
-    )
-    return Estimate(parameters, surprises * scale, variances * scale**2)
+    weights = {key: tuple(found.pop(f"{key}_{lag + 1}") for lag in range(n)) for key, n in (("ar", ar), ("ma", ma))}
+    parameters = GarchParameters(steps_per_year=steps_per_year, **weights, **found)  # type: ignore[arg-type]
+    inference = functools.partial(_inference, returns, ar, ma, variance, point)
+    return Estimate(parameters, surprises * scale, variances * scale**2, inference)
+
+
+def _in_decimals(likelihood: _Likelihood, point: Array, scale: float) -> dict[str, float]:
+    mean, ar, ma, (omega, alpha, *gamma, beta) = likelihood.split(point)
+    omega = omega + (1 - beta) * np.log(scale**2) if likelihood.variance == "egarch" else omega * scale**2
+    weights = {f"{key}_{lag}": weight for key, own in (("ar", ar), ("ma", ma)) for lag, weight in enumerate(own, 1)}
+    found = {
+        "mean": mean * scale,
+        **weights,
+        "omega": omega,
+        "alpha": alpha,
+        **dict(zip(["gamma"], gamma, strict=False)),
+        "beta": beta,
+    }
+    return {name: float(value) for name, value in found.items()}
+
+
+def _inference(returns: Array, ar: int, ma: int, variance: Variance, point: Array) -> Inference:
+    scale = float(returns.std())
+    likelihood = _Likelihood(returns / scale, ar, ma, variance)
+
+    def log_likelihood(trial: Array) -> float:
+        return -(len(returns) - ar) * (likelihood.cost(trial) + np.log(scale))
+
+    found = Inference.at_maximum(log_likelihood, {str(place): value for place, value in enumerate(point)})
+    return found.through(lambda trial: _in_decimals(likelihood, trial, scale))

@@ -11,6 +11,7 @@ from revmort import (
     EconomyFit,
     Grid,
     History,
+    Inference,
     OptionError,
     RevmortError,
     Scenarios,
@@ -165,12 +166,37 @@ class Gbm(EconomicScenarioGenerator):
             provides=_provided(self.inflation),
             basis="risk-neutral" if growth is None else "real-world",
             parameters=parameters | _curve_parameters(rates),
+            inference=self._inference(history, volatility, growth, long_run),
             model=self,
             volatility=volatility,
             growth=growth,
             rates=rates,
             long_run=long_run,
         )
+
+    def _inference(
+        self, history: History, volatility: float, growth: float | None, long_run: LongRun | None
+    ) -> Inference:
+        """The errors that a random walk would give. Those of overlapping changes are Lo and MacKinlay's (1988)."""
+        if "fitted" not in (self.volatility, self.growth):
+            return Inference()
+        span, steps = _span(history), self.volatility_horizon * history.steps_per_year
+        freedom = (
+            3 * steps * span * history.steps_per_year / (2 * steps**2 + 1) if long_run is None else long_run.freedom
+        )
+        is_fitted = self.volatility == "fitted"
+        seen = volatility if is_fitted else _volatility_over(history, 1) if long_run is None else long_run.variance**0.5
+        mean = (growth or 0.0) - volatility**2 / 2
+        parts = {
+            "volatility": (volatility, is_fitted * volatility / np.sqrt(2 * freedom)),
+            "mean": (mean, seen / span**0.5),
+        }
+
+        def reported(values: Array) -> dict[str, float]:
+            found = {"volatility": values[0]} if is_fitted else {}
+            return found | ({"continuous_growth": values[1] + values[0] ** 2 / 2} if self.growth == "fitted" else {})
+
+        return Inference.independent(parts).through(reported)
 
 
 def _log_changes(history: History, years: int) -> Array:

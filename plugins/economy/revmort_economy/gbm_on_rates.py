@@ -78,6 +78,7 @@ class GbmOnRates(EconomicScenarioGenerator):
             max_paths=base.max_paths,
             has_tails=base.has_tails,
             parameters=base.parameters | house.parameters,
+            inference=house.inferred().beside(base.inferred(), "base: "),
             diagnostics=base.diagnostics,
             base=base,
             house=house,

@@ -1,5 +1,6 @@
 """What the richer house price models share: `gbm`'s rates and rent, and the series that they are fitted to."""
 
+import math
 from typing import Any
 
 import attrs
@@ -21,6 +22,8 @@ from revmort_economy.hull_white import Rate
 
 #: A fit takes this many changes in the index for each parameter.
 _CHANGES_PER_PARAMETER = 5
+#: The volatility of the `gbm` whose rates and shocks are borrowed. Any would give the same paths.
+BORROWED = 0.1
 
 
 @attrs.frozen(kw_only=True)
@@ -53,6 +56,14 @@ def market_of(lognormal: GbmFit, parameters: dict[str, Any]) -> dict[str, Any]:
 
 def with_house(scenarios: Scenarios, house_price: Array) -> Scenarios:
     return attrs.evolve(scenarios, series=scenarios.series | {"house_price": house_price})
+
+
+def shocks_and_carry(lognormal: Scenarios) -> tuple[Array, Array]:
+    """The normals of the borrowed `gbm`, which its rate is correlated with, and the rate less the rent, by step."""
+    dt = lognormal.grid.dt
+    carry = (lognormal["short_rate"] - lognormal["rental_yield"])[:, :-1].T * dt
+    shocks = np.diff(np.log(lognormal["house_price"])).T - carry + BORROWED**2 * dt / 2
+    return np.ascontiguousarray(shocks / (BORROWED * math.sqrt(dt))), carry
 
 
 def log_returns(history: History, parameters: int, instead: str) -> pd.Series:

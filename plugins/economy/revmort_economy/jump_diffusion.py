@@ -1,5 +1,6 @@
 """Merton's jump diffusion for house prices."""
 
+import functools
 import math
 from typing import Any, ClassVar, Literal
 
@@ -7,7 +8,19 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from revmort import Array, EconomyFit, Grid, History, OptionError, RevmortError, Scenarios, option, rate_option, warn
+from revmort import (
+    Array,
+    EconomyFit,
+    Grid,
+    History,
+    Inference,
+    OptionError,
+    RevmortError,
+    Scenarios,
+    option,
+    rate_option,
+    warn,
+)
 from revmort_economy.gbm import Gbm, GbmFit
 from revmort_economy.house_models import HouseModel, log_returns, market_of, with_house
 from revmort_economy.index_volatility import measured_volatility
@@ -171,10 +184,20 @@ class JumpDiffusion(HouseModel):
         diffusion = self.lognormal(history, law.volatility, growth)
         return JumpDiffusionFit(
             **market_of(diffusion, parameters),
+            inference=self._inference(history, law, given),
             basis=diffusion.basis,
             diagnostics=diagnostics,
             law=law,
             diffusion=diffusion,
+        )
+
+    def _inference(self, history: History, law: Merton, given: dict[str, float]) -> Any:
+        free = [name for name in attrs.fields_dict(Merton) if name not in given]
+        if not free and self.growth != "fitted":
+            return Inference()
+        returns, rescaled = log_returns(history, 1, "").to_numpy(), self.volatility_horizon is not None
+        return functools.partial(
+            _inference, returns, history.steps_per_year, law, free, self.growth == "fitted", rescaled
         )
 
     def _fitted(self, history: History, given: dict[str, float]) -> tuple[Merton, dict[str, pd.DataFrame]]:
@@ -190,6 +213,27 @@ class JumpDiffusion(HouseModel):
             self.warn_of_index()
             _warn_of_momentum(law, measured_volatility(returns, m))
         return law, {"likelihood": table}
+
+
+def _inference(returns: Array, per_year: int, law: Merton, free: list[str], growth: bool, rescaled: bool) -> Inference:
+    """A volatility that was `rescaled` to a horizon keeps the relative error of the most likely one."""
+    deviations, given = returns - returns.mean(), {k: v for k, v in attrs.asdict(law).items() if k not in free}
+    likeliest = estimate(returns, 1 / per_year, given)[0] if rescaled else law
+
+    def times(start: Merton, multiples: Array) -> Merton:
+        return attrs.evolve(start, **{name: getattr(start, name) * x for name, x in zip(free, multiples, strict=False)})
+
+    def likelihood(multiples: Array) -> float:
+        return times(likeliest, multiples).log_likelihood(deviations, 1 / per_year)
+
+    def reported(values: Array) -> dict[str, float]:
+        moved = times(law, values)
+        found = {name: getattr(moved, name) for name in free}
+        return found | ({"continuous_growth": values[-1] * per_year + moved.convexity} if growth else {})
+
+    found = Inference.at_maximum(likelihood, dict.fromkeys(free, 1.0)) if free else Inference()
+    mean = Inference.independent({"mean": (returns.mean(), returns.std(ddof=1) / len(returns) ** 0.5)})
+    return found.beside(mean).through(reported)
 
 
 def _against_no_jumps(returns: Array, likelihood: float, count: int) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from revmort import (
     Array,
     EconomicScenarioGenerator,
     History,
+    Inference,
     OptionError,
     RevmortError,
     option,
@@ -17,7 +18,7 @@ from revmort import (
     suggest,
     warn,
 )
-from revmort_economy.autoregression import Process, estimate, lagged
+from revmort_economy.autoregression import Process, estimate, inference, lagged
 from revmort_economy.deflator import Deflator
 from revmort_economy.diagnostics import diagnose
 from revmort_economy.posterior import Posterior, Swings, posterior
@@ -108,7 +109,7 @@ class Var(EconomicScenarioGenerator):
     def fit(self, history: History) -> VarFit:
         variables = self._variables(history)
         names, m = [v.name for v in variables], history.steps_per_year
-        extra: dict[str, Any] = {"diagnostics": {}}
+        extra: dict[str, Any] = {"diagnostics": {}, "inference": Inference()}
         frame = None
         if self.parameters is None:
             levels = self._window(history.frame(names), history)
@@ -123,6 +124,7 @@ class Var(EconomicScenarioGenerator):
                 "diagnostics": diagnose(frame, found, max(self.max_lags, process.lags)),
                 "as_of": (frame.index[-1] + 1) / m,
                 "residuals": found.residuals,
+                "inference": inference(frame, process.lags, found.kept),
             }
         else:
             variables, process, covariance = _given(self.parameters, variables, history)

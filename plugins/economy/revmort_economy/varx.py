@@ -15,6 +15,7 @@ from revmort import (
     EconomyFit,
     Grid,
     History,
+    Inference,
     OptionError,
     RevmortError,
     Scenarios,
@@ -30,6 +31,7 @@ from revmort_economy.autoregression import Process
 from revmort_economy.gbm import Black76, Gbm
 from revmort_economy.hybrid import Hybrid
 from revmort_economy.loadings import Loadings
+from revmort_economy.regressions import regressions
 from revmort_economy.shocks import Normal
 
 
@@ -183,6 +185,7 @@ class Varx(EconomicScenarioGenerator):
             market_yields=base.market_yields,
             parameters=parameters,
             diagnostics={"regions": table},
+            inference=self._inference(growth, list(levels)).beside(base.inferred(), "base: "),
             base=base,
             base_model=self.base,
             names=list(levels),
@@ -217,6 +220,13 @@ class Varx(EconomicScenarioGenerator):
         if self.aggregate not in levels:
             raise OptionError("aggregate", f"there is no index '{self.aggregate}'. {suggest(self.aggregate, levels)}")
         return levels.drop(columns=self.aggregate), levels[self.aggregate], {}
+
+    def _inference(self, growth: Array, names: list[str]) -> Inference:
+        """The log-likelihood is that of the regions, given the aggregate."""
+        lags = pd.DataFrame(growth[:-1, :-1], columns=[f"{name}(-1)" for name in names])
+        shared = pd.DataFrame({"kappa": 1.0, "B": growth[1:, -1]})
+        designs = {name: shared.join(lags if self.cross_lags else lags[f"{name}(-1)"]) for name in names}
+        return regressions(designs, growth[1:, :-1])
 
     def _estimate(self, growth: Array, names: list[str]) -> tuple[Process, Array, Array]:
         """Least squares on growth (steps, regions + the aggregate)."""

@@ -1,5 +1,6 @@
 """Bayesian Lee-Carter, sampled with PyMC and nutpie."""
 
+import functools
 import logging
 import warnings
 from typing import Any, ClassVar
@@ -7,26 +8,29 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from revmort import Array, MortalityFit, MortalityModel, Population, cached_arrays, option, warn
+from revmort import Array, Inference, MortalityFit, MortalityModel, Population, cached_arrays, option, warn
 from revmort_mortality.from_cells import surface_from_cells
 from revmort_mortality.gapc import GapcFit
 from revmort_mortality.lee_carter import LeeCarter
 
 #: Part of the cache key. Raise it whenever the model or its priors change.
 _VERSION = 1
+#: The sampler's own statistics. A fit that was cached by an earlier release has only the first.
+_STATISTICS = {"diverging": "diverging", "energy": "energy", "lp": "logp", "tree_depth": "depth"}
 _DIMENSIONS = {"ax": ["age"], "bx": ["age"], "kt": ["year"], "drift": [], "sigma": [], "noise": []}
 
 
-def _arviz(draws: dict[str, Array], population: Population) -> Any:
+def _arviz(draws: dict[str, Array], population: Population, **more: dict[str, Array]) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
         import arviz
 
     posterior = {name: draws[name] for name in _DIMENSIONS if name in draws}
-    groups = {"posterior": posterior, "sample_stats": {"diverging": draws["diverging"]}}
+    groups = {"posterior": posterior, "sample_stats": {name: draws[name] for name in _STATISTICS if name in draws}}
+    groups |= more
     labels = {
         "coords": {"age": population.ages, "year": population.years},
-        "dims": {n: _DIMENSIONS[n] for n in posterior},
+        "dims": {n: _DIMENSIONS[n] for n in posterior} | {name: ["cell"] for name in more.get("observed_data", ())},
     }
     return (
         arviz.from_dict(**groups, **labels) if arviz.__version__.startswith("0.") else arviz.from_dict(groups, **labels)
@@ -38,9 +42,32 @@ class BayesianFit(MortalityFit):
     #: Posterior draws by name, each (chains, draws, ...).
     draws: dict[str, Array]
 
-    def to_arviz(self) -> Any:
-        """The posterior, for ArviZ's plots and summaries."""
-        return _arviz(self.draws, self.population)
+    def to_arviz(self, *, draws: int | None = None) -> Any:
+        """The posterior, with each fitted cell's log-likelihood and prediction, for ArviZ's `loo` and checks.
+
+        Those take 16 bytes for each cell and draw. `draws` thins each chain to at most so many.
+        """
+        every = -(-self.draws["drift"].shape[1] // draws) if draws else 1
+        kept = {name: own[:, ::every] for name, own in self.draws.items() if np.ndim(own) > 1}
+        return _arviz(kept, self.population, **self._by_cell(kept))
+
+    def _by_cell(self, draws: dict[str, Array]) -> dict[str, dict[str, Array]]:
+        from scipy.special import gammaln
+        from scipy.stats import norm
+
+        assert self.cells is not None
+        (ages, years), rng = np.nonzero(self.cells), np.random.default_rng(0)
+        log_rates = draws["ax"][..., ages] + draws["bx"][..., ages] * draws["kt"][..., years]
+        observed: Array
+        if "noise" in draws:
+            name, observed, noise = "log_rate", np.log(self.population.rates[self.cells]), draws["noise"][..., None]
+            likelihood, predicted = norm.logpdf(observed, log_rates, noise), rng.normal(log_rates, noise)
+        else:
+            name, (observed, exposures) = "deaths", (counts[self.cells] for counts in self.population.counts())
+            means = exposures * np.exp(log_rates)
+            likelihood, predicted = observed * np.log(means) - means - gammaln(observed + 1), rng.poisson(means) * 1.0
+        groups = {"observed_data": observed, "log_likelihood": likelihood, "posterior_predictive": predicted}
+        return {group: {name: values} for group, values in groups.items()}
 
     def simulate(self, years: int, paths: int, rng: np.random.Generator) -> Array:
         return surface_from_cells(self, years, paths, rng)
@@ -97,6 +124,7 @@ class BayesianLeeCarter(MortalityModel):
         means = {name: draws[name].mean(axis=(0, 1)) for name in _DIMENSIONS if name in draws}
         return BayesianFit(
             population=population,
+            inference=functools.partial(_inference, draws, population),
             parameters=means | {"drift_sd": draws["drift"].std()},
             fitted=np.exp(means["ax"][:, None] + np.outer(means["bx"], means["kt"])),
             likelihood=classical.likelihood,
@@ -131,12 +159,21 @@ class BayesianLeeCarter(MortalityModel):
                 sampler.cancel()
                 raise
             draws = {name: trace.posterior[name].to_numpy() for name in _DIMENSIONS if name in trace.posterior}
-            draws["diverging"] = trace.sample_stats["diverging"].to_numpy()
+            draws |= {name: trace.sample_stats[own].to_numpy() for name, own in _STATISTICS.items()}
             posterior = _arviz(draws, classical.population)
             r_hat, ess = arviz.rhat(posterior), arviz.ess(posterior)
         draws["r_hat"] = np.max([r_hat[name].max() for name in r_hat.data_vars])
         draws["ess"] = np.min([ess[name].min() for name in ess.data_vars])
         return draws
+
+
+def _inference(draws: dict[str, Array], population: Population) -> Inference:
+    """The posterior's means and covariance."""
+    places = {"age": population.ages, "year": population.years}
+    columns = {name: draws[name].ravel() for name, along in _DIMENSIONS.items() if name in draws and not along}
+    for name, [along] in ((name, along) for name, along in _DIMENSIONS.items() if along):
+        columns |= {f"{name}[{at}]": draws[name][..., i].ravel() for i, at in enumerate(places[along])}
+    return Inference({name: own.mean() for name, own in columns.items()}, np.cov(list(columns.values())))
 
 
 def _model(classical: GapcFit) -> tuple[Any, dict[str, Any]]:

@@ -1,5 +1,6 @@
 """A mixture of mortality models."""
 
+import functools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, ClassVar, Literal
@@ -10,6 +11,7 @@ import numpy as np
 from revmort import (
     Array,
     Closure,
+    Inference,
     Likelihood,
     MortalityFit,
     MortalityModel,
@@ -109,6 +111,7 @@ class Ensemble(MortalityModel):
         return EnsembleFit(
             population=covered,
             parameters={f"weight {i + 1} ({_title(m)})": float(weights[i]) for i, m in enumerate(members)},
+            inference=functools.partial(_inference, members),
             fitted=fitted,
             likelihood=_likelihood(members, covered),
             cells=covered.observed & (fitted > 0),
@@ -175,6 +178,13 @@ def _both_sexes(population: Population) -> list[Population]:
         return [population.of("female"), population.of("male")] if population.sex != "total" else [population]
     except RevmortError:  # The data hold one sex.
         return [population]
+
+
+def _inference(members: tuple[Any, ...]) -> Inference:
+    found = Inference()
+    for number, member in enumerate(members, 1):
+        found = found.beside(member.fit.inferred(), f"member {number}: ", independent=False)
+    return found
 
 
 def _covered(population: Population, members: tuple[Any, ...]) -> Population:

@@ -1,15 +1,28 @@
 """Generalised age-period-cohort models: declare a predictor and get fitting and forecasting."""
 
+import functools
 from abc import abstractmethod
 from typing import Any, ClassVar, Literal
 
 import attrs
 import numpy as np
 
-from revmort import Array, Likelihood, MortalityFit, MortalityModel, OptionError, Population, RevmortError, option, warn
+from revmort import (
+    Array,
+    Inference,
+    Likelihood,
+    MortalityFit,
+    MortalityModel,
+    OptionError,
+    Population,
+    RevmortError,
+    option,
+    warn,
+)
 from revmort_mortality.age_range import AgeRange, require_fitted
 from revmort_mortality.predictor import Coefficients, Family, Fitter, Predictor, cohort_index
 from revmort_mortality.surface import cells_by_series, is_one_exponential, pieces, surface
+from revmort_mortality.surface_errors import surface_inference
 from revmort_mortality.threads import one_thread
 from revmort_mortality.trend import Trend, arima, random_walk
 
@@ -156,6 +169,7 @@ class Gapc(MortalityModel):
         fit = GapcFit(
             population=population,
             parameters=parameters,
+            inference=functools.partial(_inference, fitter, terms, trend, cohort_trend),
             fitted=family.hazards(eta, family.floor),
             likelihood=family.likelihood,
             free_parameters=fitter.free_parameters(terms),
@@ -203,6 +217,13 @@ class Gapc(MortalityModel):
                 f'age {age} has no usable rate in {population.years[-1]} to start from. Use jump_off = "fitted".'
             )
         return jump
+
+
+@one_thread()
+def _inference(fitter: Fitter, terms: Coefficients, trend: Trend, cohort_trend: Trend | None) -> Inference:
+    """The trends take the fitted indices as data."""
+    found = trend.inference.beside(cohort_trend.inference if cohort_trend else Inference(), "cohort_")
+    return found.beside(surface_inference(fitter, terms))
 
 
 def _warn_of_reversal(fit: GapcFit) -> None:

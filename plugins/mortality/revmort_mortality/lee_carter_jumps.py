@@ -1,11 +1,12 @@
 """Lee-Carter with passing shocks."""
 
+import functools
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from revmort import Array, MortalityFit, Population, RevmortError, Tags, option, shared_shock, warn
+from revmort import Array, Inference, MortalityFit, Population, RevmortError, Tags, option, shared_shock, warn
 from revmort_mortality.from_cells import surface_from_cells
 from revmort_mortality.gapc import Gapc, GapcFit
 from revmort_mortality.predictor import Predictor
@@ -92,7 +93,8 @@ class LeeCarterJumps(Gapc):
         multiples = (kernel @ deaths) / (kernel @ expected)
         fitted[:, struck] *= multiples
         fitted[:, ~population.observed.any(axis=0)] = np.nan
-        chance = self._chance(len(years), int(population.observed.any(axis=0).sum()))
+        seen = int(population.observed.any(axis=0).sum())
+        chance = self._chance(len(years), seen)
         cells, columns = np.zeros(fitted.shape, bool), ordinary.population.years - population.years[0]
         cells[:, columns] = ordinary.cells
         kt = np.full(len(population.years), np.nan)
@@ -103,6 +105,7 @@ class LeeCarterJumps(Gapc):
             parameters=ordinary.parameters
             | {"kt": kt, "chance": chance}
             | {f"excess_{year}": float(rise) for year, rise in zip(years, excess, strict=True)},
+            inference=functools.partial(_inference, ordinary, chance, self.chance is None and seen),
             diagnostics={"shock_years": years},
             fitted=fitted,
             likelihood=ordinary.likelihood,
@@ -131,6 +134,12 @@ class LeeCarterJumps(Gapc):
             raise RevmortError("the data hold no shock to measure. Give both `chance` and `size`, or neither.")
         warn("The data hold no shock, so none is simulated. To add some, set `chance` and `size`.")
         return 0.0
+
+
+def _inference(ordinary: GapcFit, chance: float, years: int) -> Inference:
+    """`years` are those that the chance was counted from, if it was."""
+    own = {"chance": (chance, np.sqrt(chance * (1 - chance) / years))} if years and chance else {}
+    return Inference.independent(own).beside(ordinary.inferred())
 
 
 def _both_sexes(population: Population) -> list[Population]:

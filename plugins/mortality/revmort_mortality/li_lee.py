@@ -1,19 +1,26 @@
 """Li-Lee: both sexes on one trend."""
 
-from typing import ClassVar
+import functools
+from typing import ClassVar, NamedTuple
 
 import attrs
 import numpy as np
 
-from revmort import Array, MortalityModel, Population, RevmortError, Tags, option, warn
+from revmort import Array, Inference, MortalityModel, Population, RevmortError, Tags, option, warn
 from revmort_mortality.gapc import GapcFit
 from revmort_mortality.predictor import Coefficients, Family, Fitter, Predictor
+from revmort_mortality.surface_errors import surface_inference
 from revmort_mortality.threads import one_thread
 from revmort_mortality.trend import HORIZON, Trend, random_walk
 
 SEXES = ("female", "male")
 #: The years of forecast in which crossing sexes are reported.
 _WATCHED = 60
+
+
+class _Stage(NamedTuple):
+    fitter: Fitter
+    terms: Coefficients
 
 
 @attrs.frozen(kw_only=True)
@@ -40,8 +47,9 @@ class LiLee(MortalityModel):
     @one_thread()
     def fit(self, population: Population) -> GapcFit:
         families = _families(population)
-        common, count = self._common(families)
-        own = [self._departure(family, common) for family in families]
+        stacked, common, count = self._common(families)
+        stages = [self._departure(family, common) for family in families]
+        own = [stage.terms for stage in stages]
         kt = np.vstack([common.kt, *(terms.kt for terms in own)])
         trend = self._trend(kt, families[0].population.years)
         fits = []
@@ -64,6 +72,7 @@ class LiLee(MortalityModel):
                         "persistence": trend.parameters["persistence"][i],
                         "own_sigma": np.sqrt(trend.covariance[1 + i, 1 + i]),
                     },
+                    inference=functools.partial(_inference, stacked, stages[i], trend, i, self.persistence is None),
                     fitted=family.hazards(whole.eta(), family.floor),
                     likelihood=family.likelihood,
                     free_parameters=count,
@@ -80,7 +89,7 @@ class LiLee(MortalityModel):
         _warn_of_crossing(*fits)
         return fits[SEXES.index(population.sex)]
 
-    def _common(self, families: list[Family]) -> tuple[Coefficients, int]:
+    def _common(self, families: list[Family]) -> tuple[_Stage, Coefficients, int]:
         """Bx and Kt, fitted to one sex's table stacked on the other's; and a sex's parameters, with half of these."""
         tables, first = [family.population for family in families], families[0]
         ages, years = len(tables[0].ages), int(first.cells.any(axis=0).sum())
@@ -88,20 +97,21 @@ class LiLee(MortalityModel):
         arrays = {name: np.vstack([getattr(table, name) for table in tables]) for name in held}
         stacked = Population(ages=np.tile(tables[0].ages, 2), years=tables[0].years, **arrays)  # type: ignore[arg-type]
         family = Family(stacked, first.likelihood, np.vstack([family.cells for family in families]))
-        terms = self._solved(Predictor(period=["free"], basis=np.tile(np.eye(ages), (2, 1))), family)
+        stage = self._solved(Predictor(period=["free"], basis=np.tile(np.eye(ages), (2, 1))), family)
+        terms = stage.terms
         in_a_factor = ages + years - 2
-        return attrs.evolve(terms, bx=2 * terms.bx[:, :ages], kt=terms.kt / 2), ages + 3 * in_a_factor // 2
+        return stage, attrs.evolve(terms, bx=2 * terms.bx[:, :ages], kt=terms.kt / 2), ages + 3 * in_a_factor // 2
 
-    def _departure(self, family: Family, common: Coefficients) -> Coefficients:
+    def _departure(self, family: Family, common: Coefficients) -> _Stage:
         """Lee-Carter on what the common factor leaves of one sex."""
         table, trend = family.population, np.exp(np.nan_to_num(common.bx.T @ common.kt))
         exposures = table.counts()[1] * trend if family.counted else None
         rest = attrs.evolve(table, rates=table.rates / trend, exposures=exposures)
         return self._solved(Predictor(period=["free"]), Family(rest, family.likelihood, family.cells))
 
-    def _solved(self, predictor: Predictor, family: Family) -> Coefficients:
+    def _solved(self, predictor: Predictor, family: Family) -> _Stage:
         fitter = Fitter(predictor, family)
-        return fitter.identified(fitter.solve(fitter.start(), self.max_iterations))
+        return _Stage(fitter, fitter.identified(fitter.solve(fitter.start(), self.max_iterations)))
 
     def _trend(self, kt: Array, years: np.ndarray) -> Trend:
         first, last = self.trend_years or (years[0], years[-1])
@@ -122,8 +132,26 @@ class LiLee(MortalityModel):
             covariance=covariance * np.outer(scale, scale),
             drift_covariance=np.diag([walk.drift_covariance[0, 0], 0, 0]),
             psi=psi,
+            inference=walk.inference,
             parameters={"drift": walk.parameters["drift"], "persistence": phi},
         )
+
+
+def _inference(stacked: _Stage, own: _Stage, trend: Trend, sex: int, fits_persistence: bool) -> Inference:
+    """A sex's own terms take the common factor as known."""
+    both = surface_inference(*stacked)
+    scales = {"bx": 2.0, "kt": 0.5}
+
+    def halved(values: Array) -> dict[str, float]:
+        named = zip(both.estimates, values, strict=True)
+        return {name: scales[name[:2]] * value for name, value in named if name[:2] in scales}
+
+    years, phi = int(own.fitter.years_seen.sum()), trend.parameters["persistence"][sex]
+    sigma = np.sqrt(trend.covariance[1 + sex, 1 + sex])
+    fading = {"persistence": (phi, np.sqrt((1 - phi**2) / years))} if fits_persistence else {}
+    fading["own_sigma"] = (sigma, sigma / np.sqrt(2 * (years - 2)))
+    trends = trend.inference.beside(Inference.independent(fading))
+    return trends.beside(both.through(halved), "common_").beside(surface_inference(*own))
 
 
 def _families(population: Population) -> list[Family]:

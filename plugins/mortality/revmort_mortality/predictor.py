@@ -228,7 +228,7 @@ class Fitter:
             blocks.append((terms.gc, "cohort", terms.b0[age], self.cohort_basis))
         return blocks
 
-    def _system(self, terms: Coefficients, score: Array, information: Array) -> tuple[Array, Array, Array]:
+    def system(self, terms: Coefficients, score: Array, information: Array) -> tuple[Array, Array, Array]:
         """The gradient and the Fisher information, scaled to a unit diagonal; and that scale."""
         blocks = self._blocks(terms)
         edges = np.cumsum([0, *(len(values) if basis is None else basis.shape[1] for values, _, _, basis in blocks)])
@@ -261,7 +261,7 @@ class Fitter:
         height, width = rows.max() + 1, columns.max() + 1
         return np.bincount(rows * width + columns, cells, height * width).reshape(height, width).astype(float)
 
-    def _moved(self, terms: Coefficients, step: Array) -> Coefficients:
+    def moved(self, terms: Coefficients, step: Array) -> Coefficients:
         moved = Coefficients(terms.ax.copy(), terms.bx.copy(), terms.kt.copy(), terms.b0, terms.gc.copy())
         for values, _, _, basis in self._blocks(moved):
             size = len(values) if basis is None else basis.shape[1]
@@ -275,14 +275,14 @@ class Fitter:
         for _ in range(iterations):
             if not np.isfinite(deviance):
                 break
-            gradient, matrix, scale = self._system(terms, score, information)
+            gradient, matrix, scale = self.system(terms, score, information)
             while damping < 1e8:
                 try:
                     step = _damped_step(matrix, gradient, damping)
                 except np.linalg.LinAlgError:
                     damping *= 10
                     continue
-                trial = self._moved(terms, step * scale)
+                trial = self.moved(terms, step * scale)
                 outcome = self.family.working(trial.eta())
                 if damping < 1e-6 and gradient @ step <= 1e-12 * deviance + 1e-20 + 1e-10 * self.family.counted:
                     return trial if outcome[0] <= deviance * (1 + 1e-9) else terms
@@ -307,7 +307,7 @@ class Fitter:
         for i in self.predictor.free:
             generic.bx[i] = basis @ rng.normal(size=basis.shape[1])
         cells = self.family.cells.astype(float)
-        return int((np.linalg.eigvalsh(self._system(generic, cells, cells)[1]) > 1e-9).sum())
+        return int((np.linalg.eigvalsh(self.system(generic, cells, cells)[1]) > 1e-9).sum())
 
     def identified(self, terms: Coefficients) -> Coefficients:
         """The same fit with each kt centred, and the free bx orthogonal and summing to 1."""

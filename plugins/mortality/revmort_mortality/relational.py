@@ -7,6 +7,7 @@ import numpy as np
 
 from revmort import (
     Array,
+    Inference,
     MortalityFit,
     MortalityModel,
     OptionError,
@@ -107,6 +108,7 @@ class Relational(MortalityModel):
         return RelationalFit(
             population=own,
             parameters=parameters,
+            inference=Inference(dict(zip(("level", "slope"), estimate, strict=False)), covariance),
             fitted=standard * multiple[:, None],
             likelihood="poisson",
             free_parameters=len(estimate),

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from revmort import Array, RevmortError, square_root, warn
+from revmort import Array, Inference, RevmortError, square_root, warn
 
 #: The longest forecast, in years.
 HORIZON = 700
@@ -25,6 +25,7 @@ class Trend:
     drift_covariance: Array
     psi: Array | None = None
     parameters: dict[str, Any]
+    inference: Inference = attrs.field(factory=Inference)
 
     def simulate(self, years: int, paths: int, rng: np.random.Generator, drift_uncertainty: bool = False) -> Array:
         """(indices, years, paths)."""
@@ -47,6 +48,10 @@ def _years_seen(kt: Array, window: np.ndarray) -> np.ndarray:
     return seen
 
 
+def _numbered(name: str, values: Array) -> dict[str, float]:
+    return {name + f"_{number}" * (len(values) > 1): float(value) for number, value in enumerate(values, 1)}
+
+
 def random_walk(kt: Array, window: np.ndarray) -> Trend:
     """From kt (indices, years). Years left out are NaN, and the step across them counts for its length."""
     seen = _years_seen(kt, window)
@@ -54,11 +59,15 @@ def random_walk(kt: Array, window: np.ndarray) -> Trend:
     drift = steps.sum(axis=1) / gaps.sum()
     shocks = (steps - drift[:, None] * gaps) / np.sqrt(gaps)
     covariance = shocks @ shocks.T / (len(gaps) - 1)
+    sigmas = np.sqrt(np.diag(covariance))
+    of_sigmas = covariance**2 / (2 * (len(gaps) - 1) * np.maximum(np.outer(sigmas, sigmas), 1e-300))
+    drifts = Inference(_numbered("drift", drift), covariance / gaps.sum())
     return Trend(
+        inference=drifts.beside(Inference(_numbered("sigma", sigmas), of_sigmas)),
         mean=kt[:, -1:] + drift[:, None] * np.arange(1, HORIZON + 1),
         covariance=covariance,
         drift_covariance=covariance / gaps.sum(),
-        parameters={"drift": drift.squeeze(), "sigma": np.sqrt(np.diag(covariance)).squeeze()},
+        parameters={"drift": drift.squeeze(), "sigma": sigmas.squeeze()},
     )
 
 
@@ -71,6 +80,7 @@ class _IndexModel:
     residuals: Array
     sigma: float
     drift_error: float
+    inference: Inference
     parameters: dict[str, Any]
 
 
@@ -85,10 +95,14 @@ def arima(kt: Array, window: np.ndarray, order: tuple[int, int, int] | None) -> 
     sigmas = [model.sigma for model in models]
     drift_errors = [model.drift_error for model in models]
     parameters: dict[str, Any] = {}
+    inference = Inference()
     for number, model in enumerate(models, 1):
         suffix = f"_{number}" if len(models) > 1 else ""
         parameters |= {name + suffix: value for name, value in model.parameters.items()}
+        own = {name + suffix: value for name, value in model.inference.estimates.items()}
+        inference = inference.beside(Inference(own, model.inference.covariance), independent=False)
     return Trend(
+        inference=inference,
         mean=np.array([model.mean for model in models]),
         covariance=correlation * np.outer(sigmas, sigmas),
         drift_covariance=correlation * np.outer(drift_errors, drift_errors),
@@ -113,7 +127,9 @@ def _index_model(index: Array, first: int, last: int, order: tuple[int, int, int
     long_run_sigma = sigma * best.polynomial_ma.sum() / best.polynomial_ar.sum()
     names = {"x1": "drift", "const": "mean"}
     parameters = {names.get(k, k.replace(".L", "")): v * (scale if k in names else 1) for k, v in named.items()}
+    slopes = np.array([*(scale if name in names else 1 for name in named), sigma / (2 * best.params[-1])])
     return _IndexModel(
+        inference=Inference(parameters | {"sigma": sigma}, best.cov_params() * np.outer(slopes, slopes)),
         mean=scale * best.apply(index[first:] / scale).forecast(HORIZON),
         psi=arma2ma(ar, best.polynomial_ma, HORIZON),
         residuals=np.nan_to_num(best.resid[2:]),

@@ -7,6 +7,7 @@ import numpy as np
 
 from revmort import (
     Array,
+    Inference,
     MortalityFit,
     MortalityModel,
     OptionError,
@@ -92,6 +93,7 @@ class WillsSherris(MortalityModel):
         return WillsSherrisFit(
             population=population,
             parameters=found,
+            inference=Inference() if self.parameters else _inference(_steps(population), ages, found),
             fitted=_one_step_ahead(population.rates, drift),
             drift=drift,
             loading=scales[:, None] * square_root(correlation),
@@ -124,6 +126,14 @@ def _estimate(steps: Array, ages: np.ndarray) -> tuple[dict[str, float], float, 
     errors = steps[1:] - (a * ages[:-1] + b)[:, None]
     sigma = float(np.sqrt(np.sum(errors**2) / (errors.size - 2)))
     return {"a": a, "b": b, "sigma": sigma}, steps[0].mean(), steps[0].std(ddof=1)
+
+
+def _inference(steps: Array, ages: np.ndarray, found: dict[str, float]) -> Inference:
+    """Shocks are correlated across ages and not across years, so the errors come from each year's own estimates."""
+    errors = steps[1:] - (found["a"] * ages[:-1] + found["b"])[:, None]
+    of_sigma = (errors**2).mean(axis=0) / (2 * found["sigma"] or 1.0)
+    by_year = np.vstack([np.polyfit(ages[:-1], steps[1:], 1), of_sigma])
+    return Inference(found, np.cov(by_year) / steps.shape[1])
 
 
 def _require_every_rate(population: Population) -> None:
