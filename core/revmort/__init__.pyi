@@ -53,6 +53,7 @@ from .interfaces.contract import OnExit as OnExit
 from .interfaces.contract import Separable as Separable
 from .interfaces.economy import EconomicScenarioGenerator as EconomicScenarioGenerator
 from .interfaces.economy import EconomyFit as EconomyFit
+from .interfaces.elapsed import Elapsed as Elapsed
 from .interfaces.ledger import BookLedger as BookLedger
 from .interfaces.ledger import Claim as Claim
 from .interfaces.ledger import Scheduled as Scheduled

@@ -51,7 +51,7 @@ def with_solved_spreads(
         if (curves.attrs.get("compounding") or study.compounding) != study.compounding:
             rates = np.expm1(rates) if study.compounding == "annual" else np.log1p(rates)
         then = with_curve(with_terms(study, start=int(str(year))), rates.to_dict())
-        found = _solved(book_of(then, _as_new(own)), own["id"])
+        found = _solved(book_of, then, _as_new(own))
         spreads[own.index] = np.expm1(found) if study.compounding == "annual" else found
     return loans.assign(held_spread=spreads)
 
@@ -87,10 +87,22 @@ def _as_new(loans: pd.DataFrame) -> pd.DataFrame:
     return new.reset_index(drop=True)
 
 
-def _solved(book: Book, ids: pd.Series) -> Array:
+def _at_completion(study: Study, loans: pd.DataFrame) -> Array:
+    """Each loan's fees and expenses, as two rows."""
+    unnamed = study.baseline.get("contract") if (loans["product"] == "").all() else None
+    amounts = np.zeros((2, len(loans)))
+    for product, own in loans.groupby(loans["product"].replace("", unnamed or next(iter(study.contract)))):
+        amounts[0, own.index], amounts[1, own.index] = study.contract[str(product)].at_completion(own)
+    return amounts
+
+
+def _solved(book_of: Callable[[Study, pd.DataFrame], Book], study: Study, loans: pd.DataFrame) -> Array:
     """By bisection, for all the loans at once. Their cash includes the first advance, so it must be worth nothing."""
+    ids, (fees, expenses) = loans["id"], _at_completion(study, loans)
+    book = book_of(study, loans.assign(balance=loans["balance"] + fees))
     lines, grid = schedule_of(book, np.arange(len(ids)), "present").lines, book.combination.horizon
     cash = np.hstack([lines[details.PRESENT_IN_FORCE], lines[details.PRESENT_ON_EXIT]])
+    cash[:, 0] += fees - expenses
     dates = np.append(grid.dates_paid(None), grid.dates_paid(0))
 
     def worth(spreads: Array) -> Array:

@@ -22,7 +22,7 @@ def cash_flows(book: Book, tape: pd.DataFrame, by: Sequence[str], period: Period
     groups = pd.DataFrame({column: grouping(tape, column) for column in by}, index=tape.index)
     sets = groups.groupby(list(by)).ngroup().to_numpy() if by else np.zeros(len(tape), int)
     limits.check((sets.max() + 1) * grid.steps, limits.DATED_VALUES // 4, "groups x steps", "Use fewer groups.")
-    columns = _columns(schedule_of(book, sets, "causes"), np.bincount(sets, tape["balance"]))
+    columns = _columns(schedule_of(book, sets, "causes"))
     firsts = np.arange(0, grid.steps, grid.steps_per_year if period == "year" else 1)
     stocks = ("in_force", "balance")
     sums = {
@@ -36,12 +36,9 @@ def cash_flows(book: Book, tape: pd.DataFrame, by: Sequence[str], period: Period
     return pd.concat([names, periods, table], axis=1)[table.any(axis=1)]
 
 
-def _columns(schedule: Schedule, balances: np.ndarray) -> dict[str, Array]:
+def _columns(schedule: Schedule) -> dict[str, Array]:
     lines = schedule.lines
-    # The engine counts a loan's balance as advanced today, unless its contract has no debt.
-    opening = np.zeros(lines.shape)
-    opening[:, 0] = np.where(lines[details.ADVANCES][:, 0] >= balances * (1 - 1e-9), balances, 0.0)
-    is_lender = any(leg in schedule.roles.cash for leg in schedule.roles.legs("advance"))
+    opening = lines[details.OPENING]
     causes = [name.removeprefix(details.exits_by("")) for name in lines if name.startswith(details.exits_by(""))]
     causes = [cause for cause in sorted(causes) if lines[details.exits_by(cause)].max() > 1e-60]
     on_exit = [name for name in lines if name.startswith(details.receipts_on(""))]
@@ -53,7 +50,7 @@ def _columns(schedule: Schedule, balances: np.ndarray) -> dict[str, Array]:
         "receipts_in_force": _without_rounding(lines[details.RECEIPTS] - lines.total(on_exit), lines[details.RECEIPTS]),
         "further_advances": _without_rounding(lines[details.ADVANCES] - opening, opening),
         "expenses": lines[details.EXPENSES],
-        "net": lines[details.CASH] + opening * is_lender,
+        "net": lines[details.CASH] + lines[details.OPENING_CASH],
         "guarantee": lines[details.GUARANTEE],
     }
 

@@ -276,6 +276,8 @@ def purpose_of(study: Study) -> Purpose:
         options |= {name: hints(type(contract)).get(name, Any) for name in sorted(fields)}
         bearing |= fields.keys() if _uses_first_advance(contract) else fields.keys() - {"first_advance"}
         highest |= {name: most for name, field in fields.items() if (most := highest_decimal(field)) is not None}
+    if study.data.tape is not None and study.data.tape.completion_curves is not None:
+        options.setdefault("first_advance", float | None)
     return Purpose(
         keys=study.data.tape,
         options=options,

@@ -8,6 +8,7 @@ import attrs
 import pandas as pd
 
 from revmort.interfaces.accrual import Accrual
+from revmort.interfaces.elapsed import Elapsed
 from revmort.interfaces.ledger import BookLedger
 from revmort.interfaces.model import Model
 from revmort.interfaces.pricer import Pricer
@@ -160,8 +161,16 @@ class Contract(Model):
         """The terms of a loan that has already ended: it is lent nothing more, and is settled after this `delay`."""
         raise RevmortError(f"""'{self.name}' cannot value a loan that awaits its sale. Set awaiting_sale = "leave".""")
 
-    def after_drawing(self, loans: pd.DataFrame, drawn: Array) -> Mapping[str, Array]:
-        """The options, as columns of a tape, that change when these loans have drawn so much more."""
+    def at_completion(self, loans: pd.DataFrame) -> tuple[Array | float, Array | float]:
+        """What a tape's loans were charged on top of their first advance, and what it cost to make them."""
+        return 0.0, 0.0
+
+    def price_rises(self, elapsed: Elapsed) -> Mapping[str, float]:
+        """What each option that is in today's money is multiplied by, when so much time has passed."""
+        return {}
+
+    def after_drawing(self, loans: pd.DataFrame, elapsed: Elapsed) -> Mapping[str, Array]:
+        """The options, as columns of a tape, that these loans' expected draws have changed by then."""
         return {}
 
     def size(self, pricer: Pricer) -> Self:

@@ -132,6 +132,8 @@ class Case:
         """What the sale brings at settlement. In a pool, the mean over houses."""
         if sale_cost not in self._proceeds:
             value = (1 - sale_cost) * self.at_exit(self._drawn)
+            if self.grid.exit_at != 1:
+                value = value * self.scenarios.rest_of_fall(self.borrower.region, self.grid, self.delay)
             if self._variance_in_step is not None:
                 value = value * np.exp(self._variance_in_step / 2)
             self._proceeds[sale_cost] = read_only(value)

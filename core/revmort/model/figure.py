@@ -71,7 +71,7 @@ _FURTHER = (
 #: How a figure that nobody has declared is shown, and a column of any other table.
 _BY_CUSTOM = (
     *(Figure(name, unit="rate") for name in ("*_rate", "*spread")),
-    *(Figure(name, unit="share") for name in ("*_share", "coverage", "factor", "in_force", "ltv")),
+    *(Figure(name, unit="share") for name in ("*_share", "coverage", "below", "above", "factor", "in_force", "ltv")),
     *(Figure(name, unit="share", kind="chance") for name in ("solvency", "*chance_of_loss", "*_chance")),
     Figure("*expected_loss*", kind="tail"),
     Figure("met", unit="yes or no"),

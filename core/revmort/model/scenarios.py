@@ -95,6 +95,18 @@ class Scenarios:
         """The region's index, or the aggregate where the generator has no such region."""
         return self.series.get(f"{REGION}{region}", self.series["house_price"])
 
+    def sudden_fall(self, region: str | None = None) -> float:
+        """What a stress multiplies house prices by just after the start: `wear`, less its steady drift."""
+        wear = np.broadcast_to(self.wear, self.grid.times.shape)
+        drift = wear[2] / wear[1] if len(wear) > 2 and wear[1] else 1.0
+        return float(wear[1] / drift) * (1 - self.regional_falls.get(region or "", 0.0))
+
+    def rest_of_fall(self, region: str | None, grid: Grid, delay: int) -> Array | float:
+        """By step. A price read between the first two dates has only part of a sudden fall, and a sale bears it all."""
+        if delay or grid.exit_at == 1:
+            return 1.0
+        return np.where(np.arange(grid.steps) == 0, self.sudden_fall(region) ** (1 - grid.exit_at), 1.0)
+
 
 def house_indices(scenarios: Scenarios) -> list[str]:
     """The names of the aggregate index and of each region's."""

@@ -56,7 +56,7 @@ def fit_tables(fits: Fits) -> list[Shown]:
 
 def backtest_tables(table: pd.DataFrame, interval: float) -> list[Shown]:
     note = (
-        f"Bias is forecast less actual. Coverage should be near {interval:.0%}; the rest fell below or above the range. "
+        f"Bias is forecast less actual. Coverage should be near {interval:.0%}; the rest fell below or above. "
         "CRPS scores the whole forecast: "
         "lower is better."
     )

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal, Self
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from revmort import (
     Array,
@@ -32,6 +33,7 @@ from revmort_contracts import loan_step
 from revmort_contracts.schedules import by_step, with_opening
 from revmort_contracts.secured import Accruing
 from revmort_contracts.subclassing import ON_ARRAYS, replaces, with_own_debt, works_on_arrays
+from revmort_contracts.tape_terms import by_loan
 
 #: The search for a premium stops here.
 HIGHEST_PREMIUM = 0.3
@@ -119,6 +121,9 @@ class Loan(Accruing, StepContract):
     def awaiting_sale(self, delay: float) -> Self:
         ended = super().awaiting_sale(delay)
         return ended if self.interest_until == "sale" else with_terms(ended, rate=0.0, margin=None, premium=0.0)
+
+    def at_completion(self, loans: pd.DataFrame) -> tuple[Array, float]:
+        return by_loan(self, loans, "upfront_fee"), 0.0
 
     def terms_of(self, loans: Loans) -> Terms:
         own = replaces(self, "advances", after="_advances_to")

@@ -223,17 +223,17 @@ def _inference(returns: Array, per_year: int, law: Merton, free: list[str], grow
     def times(start: Merton, multiples: Array) -> Merton:
         return attrs.evolve(start, **{name: getattr(start, name) * x for name, x in zip(free, multiples, strict=False)})
 
-    def likelihood(multiples: Array) -> float:
-        return times(likeliest, multiples).log_likelihood(deviations, 1 / per_year)
+    def likelihood(values: Array) -> float:
+        """The last value moves the mean, in standard deviations."""
+        return times(likeliest, values).log_likelihood(deviations - values[-1] * returns.std(), 1 / per_year)
 
     def reported(values: Array) -> dict[str, float]:
         moved = times(law, values)
         found = {name: getattr(moved, name) for name in free}
-        return found | ({"continuous_growth": values[-1] * per_year + moved.convexity} if growth else {})
+        mean = returns.mean() + values[-1] * returns.std()
+        return found | ({"continuous_growth": mean * per_year + moved.convexity} if growth else {})
 
-    found = Inference.at_maximum(likelihood, dict.fromkeys(free, 1.0)) if free else Inference()
-    mean = Inference.independent({"mean": (returns.mean(), returns.std(ddof=1) / len(returns) ** 0.5)})
-    return found.beside(mean).through(reported)
+    return Inference.at_maximum(likelihood, dict.fromkeys(free, 1.0) | {"mean": 0.0}).through(reported)
 
 
 def _against_no_jumps(returns: Array, likelihood: float, count: int) -> pd.DataFrame:

@@ -58,13 +58,13 @@ class BayesianFit(MortalityFit):
         assert self.cells is not None
         (ages, years), rng = np.nonzero(self.cells), np.random.default_rng(0)
         log_rates = draws["ax"][..., ages] + draws["bx"][..., ages] * draws["kt"][..., years]
-        observed: Array
         if "noise" in draws:
             name, observed, noise = "log_rate", np.log(self.population.rates[self.cells]), draws["noise"][..., None]
             likelihood, predicted = norm.logpdf(observed, log_rates, noise), rng.normal(log_rates, noise)
         else:
-            name, (observed, exposures) = "deaths", (counts[self.cells] for counts in self.population.counts())
-            means = exposures * np.exp(log_rates)
+            deaths, exposures = self.population.counts()
+            name, observed = "deaths", np.asarray(deaths[self.cells], float)
+            means = exposures[self.cells] * np.exp(log_rates)
             likelihood, predicted = observed * np.log(means) - means - gammaln(observed + 1), rng.poisson(means) * 1.0
         groups = {"observed_data": observed, "log_likelihood": likelihood, "posterior_predictive": predicted}
         return {group: {name: values} for group, values in groups.items()}

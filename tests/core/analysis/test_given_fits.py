@@ -13,7 +13,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::revmort.RevmortWarning")
 
 @pytest.fixture(scope="module")
 def study():
-    own = {"mortality.lc.factor": 0.9, "mortality.lc.bootstrap": 3, "economy.var.maintenance_drag": 0.01}
+    own = {
+        "mortality.lc.factor": 0.9,
+        "mortality.lc.bootstrap": 3,
+        "mortality.lc.bootstrap_method": "residual",
+        "economy.var.maintenance_drag": 0.01,
+    }
     only = {
         "mortality.cbd": None,
         "economy.market": None,

@@ -64,3 +64,10 @@ def test_the_command_writes_them_by_loan(cli):
         "portfolio", "study.toml", "tape.csv", "--set", "measure=", "--cash-flows", "year", "--by", "id", "--out", "out"
     )
     assert set(pd.read_csv("out/matching.csv")["id"]) == {"L0", "L1", "L2", "L3"}
+
+
+def test_an_insurers_product_beside_a_lenders_adds_only_its_own_cash():
+    study = uk_study().set({"contract.hecm": {"model": "hecm"}})
+    tape = uk_tape(2, product=["loan", "hecm"], original_house_value=3e5)
+    both, *alone = (book(study, own, cash_flows="year").cash_flows["net"][0] for own in (tape, tape[:1], tape[1:]))
+    assert both == approx(sum(alone))

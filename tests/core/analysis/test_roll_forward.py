@@ -130,3 +130,25 @@ def test_an_ordinary_change_takes_the_fair_value_too():
     lines = revmort.change(study, study, tapes=(old, new), of="fair.value").table.set_index("step")["fair.value"]
     before, after = (book(study, tape).baseline["fair.value"] for tape in (old, new))
     assert lines["tape.held_spread"] == approx(after - before)
+
+
+def test_expenses_that_rise_as_assumed_are_no_change_of_assumptions():
+    study, old = uk_study(MORTGAGE | {"expense_inflation": 0.05}, FLAT, measure=FAIR), uk_tape(2, held_spread=0.01)
+    old, later = old.assign(exit_expense=1000.0), {"contract.loan.annual_expense": 94.5}
+    lines = rolled(study, old, a_year_on(old).assign(exit_expense=1050.0), "fair.value", **later)
+    assert list(lines[EXPERIENCE[3:] + OTHERS]) == approx([0] * 6, abs=0.05)
+
+
+def test_a_hecms_line_is_expected_to_grow_and_to_be_drawn():
+    line = {"model": "hecm", "plan": "credit-line", "annual_premium": 0, "yearly_drawdown": 0.2}
+    old = uk_tape(1, balance=120_000.0, rate=0.06, undrawn_line=100_000.0, original_house_value=3e5)
+    new = a_year_on(old).assign(balance=148_400.0, undrawn_line=84_800.0)
+    lines = rolled(uk_study(line, FLAT), old, new, "nneg")
+    assert list(lines[EXPERIENCE[3:] + OTHERS]) == approx([0] * 6, abs=0.05)
+
+
+def test_a_contract_with_no_debt_has_the_cash_of_its_cash_flows():
+    study = uk_study({"model": "home-reversion", "share": 0.5}, FLAT, measure=FAIR)
+    old = uk_tape(2, held_spread=0.01).drop(columns="rate")
+    lines = rolled(study, old, a_year_on(old.assign(rate=0.0)).drop(columns="rate"), "fair.value")
+    assert lines["expected cash"] == approx(-book(study, old, cash_flows="year").cash_flows["net"][0])

@@ -66,3 +66,9 @@ def test_a_change_keeps_every_loan_when_one_tape_alone_has_ended_ones(ended_in):
     table = revmort.change(study(), study(), tapes=tapes).table.set_index("step")["value"]
     assert table["closing"] == approx(book(study(), tapes[1]).baseline["value"])
     assert table.drop(["opening", "closing"]).abs().max() < 0.1 * table["opening"]
+
+
+def test_a_hecm_is_paid_no_more_months():
+    ended, hecm = ENDED.assign(death="2019-09-30", original_house_value=1e5), {"model": "hecm", "sale_delay": 1}
+    tenure = book(study(hecm | {"plan": "tenure"}), ended.assign(monthly_advance=500.0)).baseline
+    assert tenure["nneg"] == approx(book(study(hecm), ended).baseline["nneg"])

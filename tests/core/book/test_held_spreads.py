@@ -94,3 +94,14 @@ def test_a_spread_is_solved_as_the_new_loans_own_on_the_curve_of_its_day(tmp_pat
     assert spreads[2] == 0.05
     with pytest.raises(revmort.RevmortError, match="no curve in the year up to 2017-12-31"):
         revmort.portfolio(uk_study(measure=FAIR, data__tape=keys), tape.assign(years_in_force=2))
+
+
+@pytest.mark.parametrize("contract", [MORTGAGE | {"initial_expense": 3000}, LUMP], ids=["mortgage", "lump-sum"])
+def test_a_solved_spread_allows_for_the_fee_and_the_cost_of_making_the_loan(tmp_path, contract):
+    (tmp_path / "curves.csv").write_text("date,1Y,30Y\n2019-12-31,0.04,0.04\n")
+    keys = {"date": "2019-12-31", "completion_curves": {"file": str(tmp_path / "curves.csv"), "quotes": "spot"}}
+    study = uk_study(contract | {"upfront_fee": 1500}, ECONOMY | {"rate": 0.04}, measure=FAIR)
+    loan = {"age": 70, "sex": "F", "house_value": 1e5, "original_house_value": 1e5, "first_advance": 30_000}
+    tape = pd.DataFrame(loan | {"id": [1], "balance": 31_500, "years_in_force": 0})
+    solved = book(study.set({"data.tape": keys}), tape).tape["held_spread"][0]
+    assert solved == approx(revmort.run(study).baseline["fair.spread"], abs=1e-7)

@@ -78,3 +78,12 @@ def test_mass_prepayment_brings_that_share_of_each_debt_and_its_charge():
     base, repaid = book(uk_study(), tape).baseline, tape["balance"] @ [1.08, 1.08, 1.04, 1]
     assert stressed["value"] == approx(0.6 * base["value"] + 0.4 * repaid)
     assert stressed["nneg"] == approx(0.6 * base["nneg"])
+
+
+@pytest.mark.parametrize("count", [2, 520])
+@pytest.mark.parametrize("timing", ["middle", "start"])
+def test_a_sale_in_the_first_step_bears_the_whole_fall(timing, count):
+    study, tape = uk_study(exit_timing=timing), uk_tape(count, region="North", balance=lambda own: own["house_value"])
+    stressed = under(study, tape, {"house_price_fall": 0.3, "house_price_fall_by_region": {"North": 0.2}})
+    changed = book(study, tape.assign(house_value=0.56 * tape["house_value"])).baseline
+    assert stressed["nneg"] == approx(changed["nneg"], rel=1e-4)

@@ -20,12 +20,8 @@ def index(returns):
 def two_series():
     rng, growth = np.random.default_rng(1), np.zeros((200, 2))
     for t in range(1, 200):
-        growth[t] = (
-            0.004
-            + [0.5 * growth[t - 1, 0] + 0.2 * growth[t - 1, 1], 0.3 * growth[t - 1, 1]]
-            + rng.normal(0, 0.01, 2)
-            + rng.normal(0, 0.005)
-        )
+        shocks = rng.normal(0, 0.01, 2) + rng.normal(0, 0.005)
+        growth[t] = 0.004 + np.array([[0.5, 0.2], [0, 0.3]]) @ growth[t - 1] + shocks
     return growth, history({"house_price": index(growth[:, 0]), "cpi": index(growth[:, 1])})
 
 

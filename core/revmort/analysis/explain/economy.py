@@ -70,7 +70,11 @@ class Economy:
         return self.at_sale(self.series(name), delay, bool(self._case.scenarios[name].min() > 0))
 
     def index_at_sale(self, delay: int, drawn: bool) -> Any:
-        return self.at_sale(self.house_index, delay) * np.exp(self._variance_in_step(delay, drawn) / 2)
+        index = self.at_sale(self.house_index, delay) * np.exp(self._variance_in_step(delay, drawn) / 2)
+        fall = self._case.scenarios.rest_of_fall(self._case.borrower.region, self._grid, delay)
+        return (
+            index if np.allclose(fall, 1, 0, 1e-13) else index * self._sheet.series("rest of the fall", np.ravel(fall))
+        )
 
     def deviation(self, delay: int, drawn: bool) -> Any:
         """Of the log of the house's price at the sale, given the path."""

@@ -1,6 +1,6 @@
 """Valuing the books that lie between an opening tape and a closing one. Each is indexed by id."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import attrs
 import numpy as np
@@ -25,6 +25,9 @@ class Books:
 
     def book(self, study: Study, loans: pd.DataFrame) -> Book:
         return baseline_book(study, _as_tape(loans), self.options, self.workspace, self.run)
+
+    def with_options(self, names: Iterable[str]) -> "Books":
+        return attrs.evolve(self, options=list(dict.fromkeys([*self.options, *names])))
 
     def by_loan(self, study: Study, loans: pd.DataFrame) -> pd.Series:
         if loans.empty:

@@ -1,6 +1,8 @@
 """What the opening study expects of each loan by the closing date."""
 
+import functools
 from collections.abc import Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -11,6 +13,7 @@ from revmort.engine.book import details
 from revmort.engine.book.schedules import schedule_of
 from revmort.engine.book.valuation import Book
 from revmort.engine.stress.studies import with_curve, with_stress
+from revmort.interfaces.elapsed import Elapsed
 from revmort.model.grid import Array, accumulate
 from revmort.study.definition import Study
 from revmort.study.stress import Stress
@@ -40,10 +43,7 @@ class Expected:
 def expected_of(books: Books, study: Study, loans: pd.DataFrame, steps: int, start: int, total: str) -> Expected:
     """`steps` lie between the two dates, and `start` is the later one's year. `total` names the cash that counts."""
     book, years = books.book(study, loans), steps / study.steps_per_year
-    lines, later = (
-        _lines(book, steps + 1),
-        with_curve(with_terms(study, start=start), _forward_curve(book, steps, study)),
-    )
+    lines = _lines(book, steps + 1)
     running = lines[details.LOANS][:, steps]
     balances, has_debt = _if_running(lines, details.BALANCE)[:, steps], lines[details.BALANCE].any(axis=1)
     rolled = loans.assign(
@@ -53,8 +53,13 @@ def expected_of(books: Books, study: Study, loans: pd.DataFrame, steps: int, sta
         house_value=loans["house_value"] * loans["region"].map(_house_growth(book, steps)),
         balance=np.where(has_debt, balances, loans["balance"]),
     )
+    products = pd.Series(book.loans["product"].to_numpy(), loans.index)
+    elapsed = functools.partial(_elapsed, books, study, loans, steps, _prices(book, steps))
+    later, rolled = _in_later_money(book, study, rolled, products, elapsed(products.notna(), 0 * rolled["balance"]))
+    later = with_curve(with_terms(later, start=start), _forward_curve(book, steps, study))
     # What falls due on the closing date belongs to this period, unless a valuation on that date counts it.
-    today = {name: sums[:, 0] for name, sums in _lines(books.book(later, rolled), 1).items()}
+    first_step = _lines(books.book(later, rolled), 1)
+    today = {name: first_step[name][:, 0] for name in list(lines)}
     added = (today[details.BALANCE] - rolled["balance"]) * has_debt
     advances = (
         _if_running(lines, details.running(details.ADVANCES)).sum(axis=1) - today[details.running(details.ADVANCES)]
@@ -63,8 +68,13 @@ def expected_of(books: Books, study: Study, loans: pd.DataFrame, steps: int, sta
     cash = lines[details.running(total)].sum(axis=1) + lines[details.settled(total)][:, :steps].sum(axis=1)
     cash = cash - running * today[details.running(total)]
     if total == details.CASH:
-        cash = cash + (loans["balance"] - running * rolled["balance"]) * has_debt
-    options = _after_drawing(book, loans, drawn)
+        cash = cash + lines[details.OPENING_CASH][:, 0] - running * today[details.OPENING_CASH]
+    options: dict[str, pd.Series] = {}
+    for product, contract in book.contracts.items():
+        own = products == product
+        for name, values in contract.after_drawing(loans[own], elapsed(own, drawn)).items():
+            column = options.setdefault(name, loans.get(name, pd.Series(np.nan, loans.index)).astype(float))
+            column[own] = values
     first, second = _one_leaves(books, study, loans, steps, running)
     return Expected(
         study=later,
@@ -135,11 +145,37 @@ def _house_growth(book: Book, steps: int) -> dict[str, float]:
     return dict(zip(regions, np.average(means, axis=0, weights=sizes), strict=True))
 
 
-def _after_drawing(book: Book, loans: pd.DataFrame, drawn: pd.Series) -> dict[str, pd.Series]:
-    options: dict[str, pd.Series] = {}
-    for product, own in loans.groupby("product"):
-        for name, values in book.contracts[str(product)].after_drawing(own, drawn[own.index].to_numpy()).items():
-            options.setdefault(name, loans.get(name, pd.Series(np.nan, loans.index)).astype(float)).loc[own.index] = (
-                values
-            )
-    return options
+def _prices(book: Book, steps: int) -> float:
+    combination = book.combination
+    if "cpi" not in combination.scenarios(0):
+        return 1.0
+    means = [combination.scenarios(block)["cpi"][:, steps].mean() for block in combination.blocks]
+    return float(np.average(means, weights=list(map(combination.sampling.size, combination.blocks))))
+
+
+def _elapsed(
+    books: Books, study: Study, loans: pd.DataFrame, steps: int, prices: float, own: pd.Series, drawn: pd.Series
+) -> Elapsed:
+    """For the loans that `own` picks."""
+
+    def balance_with(**columns: Any) -> Array:
+        book = books.with_options(columns.keys() - {"balance"}).book(study, loans[own].assign(**columns))
+        return _if_running(_lines(book, steps + 1), details.BALANCE)[:, steps]
+
+    years = steps / study.steps_per_year
+    return Elapsed(years=years, prices=prices, drawn=drawn[own].to_numpy(), balance_with=balance_with)
+
+
+def _in_later_money(
+    book: Book, study: Study, loans: pd.DataFrame, products: pd.Series, elapsed: Elapsed
+) -> tuple[Study, pd.DataFrame]:
+    """With the options that are in today's money raised, in the contracts and on the tape."""
+    contracts = dict(study.contract)
+    for product, contract in book.contracts.items():
+        rises = contract.price_rises(elapsed)
+        contracts[product] = with_terms(
+            contracts[product], **{key: getattr(contract, key) * rises[key] for key in rises}
+        )
+        on_tape = [key for key in rises if key in book.tape.options]
+        loans = loans.assign(**{key: loans[key] * np.where(products == product, rises[key], 1) for key in on_tape})
+    return with_terms(study, contract=contracts), loans

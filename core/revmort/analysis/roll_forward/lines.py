@@ -14,7 +14,7 @@ from revmort.analysis.change_positions import SAMPLING, Valuer, comparable
 from revmort.analysis.results import Findings
 from revmort.analysis.roll_forward.books import Books, alone, has_ended
 from revmort.analysis.roll_forward.expected import CAUSES, Expected, expected_of
-from revmort.data.tape.headings import TRAIT
+from revmort.data.tape.headings import RATINGS, TRAIT
 from revmort.engine.book import details
 from revmort.engine.book.tasks import runner
 from revmort.engine.stress.studies import with_curve
@@ -109,7 +109,7 @@ class _Roll:
         awaited, awaiting = first.drop(self._before.index), last.drop(self._after.index)
         total = _CASH.get(self._books.figure, details.CASH)
         expected = expected_of(self._books, self._old, self._before, self._steps, self._new.start_year, total)
-        books = attrs.evolve(self._books, options=list(dict.fromkeys([*self._books.options, *expected.drawn_options])))
+        books = self._books.with_options(expected.drawn_options)
         exits = _Exits(books, expected, self._after.loc[self._continuing], self._closing._causes)
         cash = float(expected.cash.sum())
         unwinding = exits.expected_value + cash - (opening - awaited.sum())
@@ -194,8 +194,17 @@ class _Exits:
 
 
 def _sole_survivors(couples: pd.DataFrame, actual: pd.DataFrame) -> tuple[pd.Index, pd.Index]:
-    """The couples' loans that now have only their first life, and only their second: by sex, and then by age."""
+    """The couples' loans that now have only their first life, and only their second: by sex, then age and rating."""
     ids = couples.index.intersection(actual.index[actual["sex2"] == ""], sort=False)
     before, now = couples.loc[ids], actual.loc[ids]
-    first, second = (1000 * (before[f"sex{n}"] != now["sex"]) + (before[f"age{n}"] - now["age"]).abs() for n in TRAIT)
+
+    def unlike(life: str) -> pd.Series:
+        gaps = [
+            (before[key + life] - now[key]).abs().fillna(0)
+            for key in ("age", *RATINGS)
+            if key + life in before and key in now
+        ]
+        return 1000 * (before[f"sex{life}"] != now["sex"]) + sum(gaps)
+
+    first, second = map(unlike, TRAIT)
     return ids[first <= second], ids[first > second]

@@ -9,6 +9,8 @@ Detail = Literal["causes", "present"]
 
 LOANS, BALANCE = "in force", "the balance"
 ADVANCES, RECEIPTS, EXPENSES, GUARANTEE, CASH = "all advances", "all receipts", "all expenses", "all claims", "all cash"
+#: The balance that the engine counts as advanced today, and the part of that which is in the provider's cash.
+OPENING, OPENING_CASH = "the opening advance", "the opening cash"
 PRESENT_IN_FORCE, PRESENT_ON_EXIT = "present value in force", "present value on exit"
 
 

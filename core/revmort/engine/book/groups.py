@@ -255,7 +255,8 @@ class TapeLoans:
         if name in keys_of(type(contract)):
             return True
         given = loans.index[loans[name].notna() & (loans[name] != 0)]
-        if len(given):
+        # A first advance is a fact of any loan, from which its spread may be solved.
+        if len(given) and name != "first_advance":
             raise RevmortError(
                 f"{self.named(given[0])}: the tape gives it `{name}`, and '{contract.name}' has no such option. "
                 "Empty that cell, ignore the column, or name another `product` for the loan."

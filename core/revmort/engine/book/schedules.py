@@ -83,9 +83,18 @@ def _of_piece(job: Job, sets: np.ndarray, shape: tuple[int, int], work: tuple[Gr
             if group.awaits_sale:
                 counts = (details.LOANS, details.BALANCE, details.exits_by(""))
                 lines = {name: amounts for name, amounts in lines.items() if not name.startswith(counts)}
-            for name, amounts in (lines | _by_role(roles, lines)).items():
+            lines = lines | _by_role(roles, lines)
+            owed = group.loans["balance"].loc[positions].to_numpy() * job.combination.sample(task.blocks).paths
+            for name, amounts in (lines | _opening(roles, lines[details.ADVANCES], owed)).items():
                 _add_rows(schedule.lines[name], sets[positions], staying * amounts[:, : shape[1]])
     return schedule
+
+
+def _opening(roles: Roles, advances: Array, owed: Array) -> dict[str, Array]:
+    """A loan's balance counts as advanced today, unless its contract has no debt."""
+    opening = np.where(advances[:, :1] >= owed[:, None] * (1 - 1e-9), owed[:, None], 0.0)
+    is_lender = any(leg in roles.cash for leg in roles.legs("advance"))
+    return {details.OPENING: opening, details.OPENING_CASH: opening * is_lender}
 
 
 def _add_rows(sums: Array, rows: np.ndarray, amounts: Array) -> None:
@@ -121,12 +130,13 @@ def _plain(job: Job, group: Group, task: Task) -> Loans:
     for position, combination, contract in loans_with_models(job, group, task, with_own_store(job.combination)):
         delay = combination.grid.whole_steps(contract.delay, "sale_delay")
         combination.focus(delay)
+        lines = Sums((1, job.combination.horizon.steps))
         for block in task.blocks:
             interrupts.check()
-            legs, lines = combination.legs(contract, block, delay), Sums((1, job.combination.horizon.steps))
+            legs = combination.legs(contract, block, delay)
             for name, first, amounts in _lines_of(legs, task.detail):
                 lines[name][0, first : first + amounts.shape[1]] += amounts.mean(axis=0) * legs.case.paths
-            yield np.array([position]), legs.roles, dict(lines)
+        yield np.array([position]), legs.roles, dict(lines)
 
 
 def _lines_of(legs: Legs, detail: details.Detail | None) -> Iterator[tuple[str, int, Array]]:
@@ -157,7 +167,7 @@ def _repay_at_once(schedule: Schedule, book: Book, sets: np.ndarray) -> None:
     owed = np.bincount(sets, repaying * book.loans["balance"]).astype(float)
     charges = share * np.bincount(sets, charges_today(book.job, book.contracts, book.sizer))
     paid = {leg: np.asarray(amounts) for leg, amounts in legs_paid(schedule.roles, owed, charges).items()}
-    paid |= _by_role(schedule.roles, paid)
+    paid |= _by_role(schedule.roles, paid) | {details.OPENING: owed, details.OPENING_CASH: owed}
     paid |= {
         details.exits_by("prepayment"): np.bincount(sets, repaying),
         details.receipts_on("prepayment"): owed + charges,

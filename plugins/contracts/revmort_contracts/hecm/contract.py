@@ -12,6 +12,7 @@ from revmort import (
     Case,
     Cashflows,
     Disclosure,
+    Elapsed,
     Estimate,
     Figure,
     Layout,
@@ -32,6 +33,7 @@ from revmort_contracts.hecm.options import HecmOptions
 from revmort_contracts.hecm.subclassed import on_arrays
 from revmort_contracts.schedules import plain
 from revmort_contracts.subclassing import ON_ARRAYS, works_on_arrays
+from revmort_contracts.tape_terms import by_loan
 
 #: Like HUD's, a solved factor belongs to an age and a rate: to a loan drawn in full, whatever the house is worth.
 _FULLY_DRAWN = {
@@ -97,6 +99,24 @@ class Hecm(HecmOptions, StepContract):
         sized = with_terms(sized, factor=sized._settled_factor(pricer))
         refusals.check_new(sized)
         return sized
+
+    def awaiting_sale(self, delay: float) -> Self:
+        nothing = dict.fromkeys(("monthly_advance", "undrawn_line", "property_charges", "set_aside"), 0.0)
+        return with_terms(super().awaiting_sale(delay), **nothing)
+
+    def price_rises(self, elapsed: Elapsed) -> dict[str, float]:
+        return {"property_charges": float(np.exp(self.property_charge_growth * elapsed.years))}
+
+    def after_drawing(self, loans: pd.DataFrame, elapsed: Elapsed) -> dict[str, Array]:
+        """The line and the set-aside grow as the debt does, and what is drawn from them moves into it."""
+        held = {name: by_loan(self, loans, name) for name in ("undrawn_line", "set_aside")}
+        held = {name: amounts for name, amounts in held.items() if np.any(amounts > 0)}
+        if not held:
+            return {}
+        closing, opening = elapsed.balance_with(), loans["balance"].to_numpy()
+        growth = (elapsed.balance_with(balance=2 * opening + 1) - closing) / (opening + 1)
+        drawn = {name: closing - elapsed.balance_with(**{name: 0 * amounts}) for name, amounts in held.items()}
+        return {name: np.maximum(amounts * growth - drawn[name], 0) for name, amounts in held.items()}
 
     def _settled_factor(self, pricer: Pricer) -> float | None:
         if self.table is not None:

@@ -12,6 +12,7 @@ from revmort import (
     Array,
     Borrower,
     Case,
+    Elapsed,
     Estimate,
     Figure,
     Layout,
@@ -31,6 +32,7 @@ from revmort_contracts.lifetime_mortgage.options import INVOLUNTARY, NET, RECEIP
 from revmort_contracts.lifetime_mortgage.policy_years import PolicyYears
 from revmort_contracts.schedules import given_or, ltv_at
 from revmort_contracts.secured import check_known
+from revmort_contracts.tape_terms import by_loan
 
 #: Options that may differ from loan to loan in a book that is valued on anchor paths.
 _BY_LOAN = frozenset(
@@ -97,11 +99,17 @@ class LifetimeMortgage(LifetimeOptions, StepContract):
         rate = self.rate if self.interest_until == "sale" else 0.0
         return with_terms(self, sale_delay=delay, delays={}, rate=rate)
 
-    def after_drawing(self, loans: pd.DataFrame, drawn: Array) -> dict[str, Array]:
-        given = loans["undrawn"].to_numpy(float) if "undrawn" in loans else np.full(len(loans), np.nan)
-        if self.undrawn is not None:
-            given = np.nan_to_num(given, nan=self.undrawn)
-        return {} if np.isnan(given).all() else {"undrawn": np.maximum(given - drawn, 0)}
+    def at_completion(self, loans: pd.DataFrame) -> tuple[Array, Array]:
+        return by_loan(self, loans, "upfront_fee"), by_loan(self, loans, "initial_expense")
+
+    def price_rises(self, elapsed: Elapsed) -> dict[str, float]:
+        rate = self.expense_inflation
+        rise = elapsed.prices if isinstance(rate, str) else float(np.exp(rate * elapsed.years))
+        return {"annual_expense": rise, "exit_expense": rise}
+
+    def after_drawing(self, loans: pd.DataFrame, elapsed: Elapsed) -> dict[str, Array]:
+        undrawn = by_loan(self, loans, "undrawn")
+        return {} if np.isnan(undrawn).all() else {"undrawn": np.maximum(undrawn - elapsed.drawn, 0)}
 
     def with_todays_gilt(self, pricer: Pricer) -> Self:
         """A new loan's gilt yield is one of its terms, so a stress of rates must not move it."""

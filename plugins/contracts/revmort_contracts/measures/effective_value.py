@@ -177,7 +177,7 @@ def _warn_of_one_side(test: EffectiveValueTest, stresses: Sequence[Mapping[str, 
         if in_notes and not in_puts:
             warn(
                 f"A stress moves the economy's {own} and not that of `effective-value-test`, so it moves one side of "
-                "the test only. Set follows_stresses = true, or `set` the measure's key in the stress too."
+                f"the test only. Use {shift} with follows_stresses = true, or `set` the measure's key too."
             )
         if in_puts and not in_notes and test.notes is not None:
             warn(

@@ -17,7 +17,7 @@ class PutStrip:
         grid, times = scenarios.grid, scenarios.grid.times
         forwards = _forward_rates(scenarios)
         integral = accumulate(forwards[:, :-1], grid.dt)[0]
-        fall = _fall(scenarios)
+        fall = np.where(times > 0, scenarios.sudden_fall(), 1.0)
         house = np.exp(integral - self.deferment_rate * times) * fall
 
         def curve(step: int, maturities: Array) -> Array:
@@ -41,14 +41,6 @@ class PutStrip:
         series["rental_yield"] = np.full(len(times), self.deferment_rate)
         series["house_variance"] = self.volatility**2 * times
         return Scenarios(grid, series, curve, wear=fall, regional_falls=scenarios.regional_falls)
-
-
-def _fall(scenarios: Scenarios) -> Array:
-    """What a sudden fall multiplies houses by: `wear`, less its steady drift, which the deferment rate replaces."""
-    times = scenarios.grid.times
-    wear = np.broadcast_to(scenarios.wear, times.shape)
-    drift = wear[2] / wear[1] if len(times) > 2 else 1.0
-    return np.where(times > 0, wear[1] / drift, 1.0)
 
 
 def _forward_rates(scenarios: Scenarios) -> Array:

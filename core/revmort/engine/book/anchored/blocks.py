@@ -26,7 +26,7 @@ class Paths(NamedTuple):
 
     def on(self, rows: Any) -> "Paths":
         series = on_rows(self.scenarios.series, rows)
-        return Paths(Scenarios(self.scenarios.grid, series), np.ascontiguousarray(self.mixes[:, rows]))
+        return Paths(attrs.evolve(self.scenarios, series=series, curve=None), np.ascontiguousarray(self.mixes[:, rows]))
 
     @property
     def nbytes(self) -> int:

@@ -76,6 +76,8 @@ class AnchorEconomy:
             return np.ones((1, 1))
         index = self.scenarios.house_index(basis.region or None)
         at_exit = self.on_its_date(index, basis)
+        if basis.delay is not None and self.grid.exit_at != 1:
+            at_exit = at_exit * self.scenarios.rest_of_fall(basis.region, self.grid, basis.delay)
         return at_exit if self.grid.exit_at in (0, 1) else at_exit * np.exp(self._variance_in_step(index, basis) / 2)
 
     def ratios(self, basis: LegKey) -> Array:

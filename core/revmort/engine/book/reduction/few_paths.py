@@ -79,7 +79,9 @@ class _FewPaths(Combination):
             return _gathered(whole, draws, lambda block: whole.scenarios(block).bond_prices(step, maturities))
 
         series = {name: read_only(values) for name, values in draws.series.items()}
-        few = Scenarios(whole.horizon, series, curve if first.curve else None, wear=first.wear)
+        few = Scenarios(
+            whole.horizon, series, curve if first.curve else None, wear=first.wear, regional_falls=first.regional_falls
+        )
         models = {field.name: getattr(whole, field.name) for field in attrs.fields(Combination) if field.init}
         models["sampling"] = Sampling(whole.sampling.seed, len(draws.numbers))
         return cls(**models, whole=whole, draws=draws, few=few)

@@ -51,7 +51,12 @@ class Economy:
             return discount[:, : grid.steps] if wanted.kind == "discount" else grid.at_exit(discount, wanted.later)
         if wanted.kind == "index_at_sale":
             index = grid.at_exit(scenarios.house_index(region), wanted.later)
-            return index * np.exp(self._variance_in_step(wanted, region) / 2)
+            fall = (
+                1.0
+                if grid.exit_at == 1
+                else self._combination.scenarios(self._blocks[0]).rest_of_fall(region, grid, wanted.later)
+            )
+            return index * (fall * np.exp(self._variance_in_step(wanted, region) / 2))
         if wanted.kind == "deviation":
             variance = self._variance_in_step(wanted, region)
             if wanted.name != "drawn" and "house_variance" in scenarios:
