@@ -58,6 +58,9 @@ class BayesianFit(MortalityFit):
         assert self.cells is not None
         (ages, years), rng = np.nonzero(self.cells), np.random.default_rng(0)
         log_rates = draws["ax"][..., ages] + draws["bx"][..., ages] * draws["kt"][..., years]
+        observed: Any
+        likelihood: Any
+        predicted: Any
         if "noise" in draws:
             name, observed, noise = "log_rate", np.log(self.population.rates[self.cells]), draws["noise"][..., None]
             likelihood, predicted = norm.logpdf(observed, log_rates, noise), rng.normal(log_rates, noise)

@@ -42,7 +42,9 @@ def a_stress_is_a_changed_study(cell: Cell) -> None:
         except RevmortError as error:
             raise Failed(f"The stress {shocks} is refused, and the same change to the study is not: {error}") from None
         ways = (f"under the stress {shocks}", "with the same change made to the study")
-        require_equal(by_stress, by_hand, ways, figures=[name for name in by_hand.estimates if name in base.estimates])
+        unstressed = tuple(f"{label}." for label, measure in cell.study.measure.items() if measure.base_only)
+        figures = [name for name in by_hand.estimates if name in base.estimates and not name.startswith(unstressed)]
+        require_equal(by_stress, by_hand, ways, figures=figures)
     before, after = _volatility(base), _volatility(_under(cell, Stress(volatility_shift=_VOLATILITY_SHIFT), base))
     require(
         abs(after - before - _VOLATILITY_SHIFT) < 0.01 * _VOLATILITY_SHIFT,

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from revmort import Array, Estimate, Sample, warn
+from revmort import Array, Estimate, Sample, warn, with_errors
 
 #: The simulated years are this many independent sets of Sobol points, whose spread gives the standard error.
 SETS, POINTS = 8, 2**14
@@ -102,10 +102,14 @@ def simulated_figures(
 ) -> dict[str, Estimate]:
     """`loss` gives each path's loss under stresses with these weights."""
 
+    @functools.cache
+    def loss_at(*point: float) -> Array:
+        mix = [way.weights(x) for way, x in zip(directions.values(), point, strict=True) if x]
+        return loss({label: weight for own in mix for label, weight in own.items()})
+
     def losses_at(points: Array) -> Array:
         """(points, paths)."""
-        mixes = [[way.weights(x) for way, x in zip(directions.values(), point, strict=True) if x] for point in points]
-        return np.array([loss({label: weight for own in mix for label, weight in own.items()}) for mix in mixes])
+        return np.array([loss_at(*point) for point in points])
 
     years = _drivers(correlations, level)
     alone = Alone(len(directions), lambda points: losses_at(points).mean(axis=1))
@@ -131,8 +135,15 @@ def simulated_figures(
         figures[f"simulated_{risk}"] = attrs.evolve(
             sample.mean(share * at_level), value=float(own.mean()), own_error=error
         )
-    errors = proxy(unseen) - tested.mean(axis=1)
-    typical = float(np.sqrt((errors**2).mean()))
-    if typical > TOLERANCE * abs(quantile):
-        warn(f"The proxy for the simulated loss is off by {typical / abs(quantile or 1):.1%} of it on unseen stresses.")
-    return figures | {"proxy_error": sample.exact(typical), "proxy_worst_error": sample.exact(np.abs(errors).max())}
+
+    def errors_on(rows: np.ndarray) -> dict[str, float]:
+        def means(points: Array) -> Array:
+            return losses_at(points)[:, rows].mean(axis=1)
+
+        errors = Proxy(Alone(len(directions), means), design, means(design))(unseen) - means(unseen)
+        return {"proxy_error": float(np.sqrt((errors**2).mean())), "proxy_worst_error": float(np.abs(errors).max())}
+
+    errors = errors_on(np.arange(sample.paths))
+    if (share := errors["proxy_error"] / abs(quantile or 1)) > TOLERANCE:
+        warn(f"The proxy for the simulated loss is off by {share:.1%} of it on unseen stresses.")
+    return figures | with_errors(errors, errors_on, sample)

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from revmort.engine.book.anchored.exits import Anchors
