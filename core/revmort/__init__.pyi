@@ -24,6 +24,10 @@ from .api.results import Results as Results
 from .api.running import demo as demo
 from .api.running import portfolio as portfolio
 from .api.running import run as run
+from .api.varying import Sensitivity as Sensitivity
+from .api.varying import Solutions as Solutions
+from .api.varying import sensitivity as sensitivity
+from .api.varying import solve as solve
 from .data import read_curve as read_curve
 from .data import read_improvement as read_improvement
 from .data import read_indices as read_indices
@@ -80,6 +84,7 @@ from .model.health import Health as Health
 from .model.history import History as History
 from .model.history import is_rate as is_rate
 from .model.inference import Inference as Inference
+from .model.loan_paths import LoanPaths as LoanPaths
 from .model.loan_state import LoanState as LoanState
 from .model.outcome import Outcome as Outcome
 from .model.population import MortalityData as MortalityData
@@ -92,6 +97,7 @@ from .model.streams import share_out as share_out
 from .model.streams import shared_shock as shared_shock
 from .model.streams import square_root as square_root
 from .papers import reproduce as reproduce
+from .report.latex import to_latex as to_latex
 from .steps.contract import StepContract as StepContract
 from .steps.loans import Loans as Loans
 from .steps.records import Flows as Flows

@@ -1,6 +1,7 @@
-"""Every plot of the report, as a function that returns a matplotlib Figure."""
+"""The report's plots and two for papers, as functions that return a matplotlib Figure."""
 
 from revmort.report.fit_plots import backtests, parameters, residuals
+from revmort.report.paper_plots import grouped, tornado
 from revmort.report.price_plots import (
     comparison,
     crossover,
@@ -16,6 +17,7 @@ __all__ = [
     "backtests",
     "comparison",
     "crossover",
+    "grouped",
     "losses",
     "model_risk",
     "parameters",
@@ -24,4 +26,5 @@ __all__ = [
     "scenarios",
     "sensitivities",
     "survival",
+    "tornado",
 ]

@@ -26,7 +26,7 @@ FIGURES = ("value", "nneg", "epv")
 #: Keys that choose the random numbers, or what is drawn. They change the noise in a figure and not its expectation.
 SAMPLING = ("seed", "paths", "sampling", "antithetic", "risk")
 #: Keys that the figures do not depend on.
-_IDLE = ("title", "notes", "levels", "longevity_tvar", "baseline", "measure", "sweep", "stress", "backtest")
+_IDLE = ("title", "notes", "levels", "longevity_tvar", "baseline", "measure", "sweep", "ranges", "stress", "backtest")
 
 Figures = dict[str, Estimate]
 

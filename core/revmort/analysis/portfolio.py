@@ -20,7 +20,16 @@ from revmort.engine.book.tasks import Runner
 from revmort.engine.book.valuation import Book
 from revmort.engine.combination import Combination
 from revmort.engine.figures import Reporting
-from revmort.engine.grid_run import Failure, check_size, combinations, paths_needed, swept, unmoved, value_all
+from revmort.engine.grid_run import (
+    Failure,
+    check_size,
+    combinations,
+    paths_needed,
+    swept,
+    swept_keys,
+    unmoved,
+    value_all,
+)
 from revmort.engine.stress.revaluation import Setting
 from revmort.engine.stress.studies import check_stresses, stressed
 from revmort.engine.valuation import Valuation
@@ -51,6 +60,7 @@ def value_book(
     loan_by_loan: bool,
     read_before: bool = False,
     period: Period | None = None,
+    with_stresses: bool = True,
 ) -> Findings:
     """With a `period`, the cash flows for matching are laid out too."""
     if period not in (None, *get_args(Period)):
@@ -86,7 +96,7 @@ def value_book(
         workspace.note(
             [f"The tape is dated {read.source.date}, but the models start in {study.start_year}. Set start."]
         )
-    if unused := [key for key in study.sweep if _for_one_loan(key)]:
+    if unused := [key for key in swept_keys(study) if _for_one_loan(key)]:
         workspace.note([f"The sweep of {listing(unused)} does not apply to a book, and is not run."])
     if study.risk == "loan":
         workspace.note(['A book\'s VaR is that of a pool; risk = "loan" does not apply.'])
@@ -116,7 +126,7 @@ def value_book(
             study = with_terms(study, paths=needed)
         for valuation in valuations if period else ():
             lay_out("", grid.books[valuation.key], valuation.labels)
-        for label in study.stress:
+        for label in study.stress if with_stresses else ():
             workspace.variation = f"stress.{label}"
             outcome = grid.under(stressed(study, label), valuations, functools.partial(lay_out, label))
             workspace.note(unmoved(label, valuations, outcome[0]))
@@ -241,7 +251,9 @@ def _for_one_loan(key: str) -> bool:
 
 
 def _swept(study: Study) -> Iterator[tuple[dict[str, Any], Study]]:
-    return swept(with_terms(study, sweep={key: v for key, v in study.sweep.items() if not _for_one_loan(key)}))
+    lists = {key: values for key, values in study.sweep.items() if not _for_one_loan(key)}
+    points = [point for point in lists.pop("points", ()) if not any(map(_for_one_loan, point))]
+    return swept(with_terms(study, sweep=lists | {"points": points}))
 
 
 def _kept_from_tape(values: dict[str, Any], loans: pd.DataFrame, options: Sequence[str]) -> list[str]:

@@ -8,7 +8,7 @@ from revmort.study.definition import Study
 from revmort.support.errors import RevmortError, in_file
 
 
-def value_study(study: Study, earlier: Findings | None = None) -> Findings:
+def value_study(study: Study, earlier: Findings | None = None, with_stresses: bool = True) -> Findings:
     """Fits of the `earlier` run are used again wherever the model and its data are the same."""
     with in_file(study.file):
         if study.tape_hashes:
@@ -27,7 +27,7 @@ def value_study(study: Study, earlier: Findings | None = None) -> Findings:
             workspace.variation = ", ".join(f"{key} = {value}" for key, value in values.items())
             sweeps.append(Variation.of(sweep_name(values), base, *grids.value(varied)))
         held = {v.key: v for v in base}
-        for label in study.stress:
+        for label in study.stress if with_stresses else ():
             workspace.variation = f"stress.{label}"
             valuations, failed = grids.value(stressed(study, label), held)
             workspace.note(unmoved(label, base, valuations))

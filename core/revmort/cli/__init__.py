@@ -21,6 +21,7 @@ from revmort.cli import (
     modelling,
     options,
     pricing,
+    varying,
     welcome,
 )
 from revmort.cli.commands import INTERRUPTED, Commands
@@ -35,6 +36,8 @@ _COMMANDS = [
     exploring.explore,
     modelling.fit,
     modelling.backtest,
+    varying.solve,
+    varying.sensitivity,
     pricing.quote,
     modelling.reproduce,
     pricing.portfolio,

@@ -12,12 +12,14 @@ from revmort.engine.exits import Exits
 from revmort.engine.lapsing import lapsing_case, path_causes
 from revmort.engine.legs import Legs
 from revmort.engine.lives import Projection
+from revmort.engine.loan_paths import loan_paths
 from revmort.engine.markets import FittedEconomy, reshaped
 from revmort.engine.sampling import Sampling
 from revmort.engine.single_house import legs_to_draw, warn_of_drawn_house
 from revmort.engine.store import Store
 from revmort.engine.volatility import Stretch
 from revmort.interfaces.contract import Contract
+from revmort.interfaces.pricer import Pricer
 from revmort.interfaces.termination import TerminationModel, chains_of, cumulative_lapses, household, seeing_loan
 from revmort.model.borrower import Borrower, Life
 from revmort.model.case import Case
@@ -25,14 +27,18 @@ from revmort.model.diagonals import Cohort, Diagonals, cohorts_of
 from revmort.model.estimates import Losses, Sample
 from revmort.model.grid import Array, Grid
 from revmort.model.health import Chain, Health, drawn_histories
+from revmort.model.loan_paths import LoanPaths
 from revmort.model.outcome import HeldSpreads, Reshape
 from revmort.model.scenarios import Scenarios, read_only
 from revmort.model.selection import own_hazards
 from revmort.model.survival import Survival, with_lapses
 from revmort.study.stress import Shocks
-from revmort.support.errors import RevmortError, warn
+from revmort.support.errors import RevmortError, calling, warn
 from revmort.support.hashing import fingerprint
 from revmort.support.options import with_terms
+
+#: Added to the seed for the paths on which a termination model solves.
+_OTHER_PATHS = 1 << 63
 
 
 @attrs.frozen(kw_only=True, eq=False, slots=False)
@@ -60,6 +66,10 @@ class Combination:
     #: A measure's changes to the scenarios, made after the stresses.
     reshapes: tuple[Reshape, ...] = ()
     held: HeldSpreads | None = None
+    #: Whether these are the paths on which a termination model solves.
+    is_solving: bool = False
+    #: What it found for the latest contract, by that one's fingerprint.
+    _solutions: dict[str, Any] = attrs.field(factory=dict, init=False)
     #: The legs that need a drawn house, by the fingerprint of their contract.
     _drawn: dict[str, frozenset[str]] = attrs.field(factory=dict, init=False)
 
@@ -253,7 +263,29 @@ class Combination:
             case, home = self._with_lives_drawn(case, block)
         if not self.termination.reads_paths:
             return case
-        return lapsing_case(self.termination, contract, case, home or self._home(block))
+        return lapsing_case(
+            self.termination, contract, case, home or self._home(block), self._solution(contract, delay)
+        )
+
+    def _solution(self, contract: Contract, delay: int) -> Any:
+        model = self.termination
+        if not model.solves or self.is_solving:
+            return None
+        if (key := fingerprint(contract)) not in self._solutions:
+            if self.market.max_paths is not None:
+                raise RevmortError(f"'{model.name}' needs paths of its own, and this economy replays stored ones.")
+            sampling = Sampling(self.sampling.seed + _OTHER_PATHS, model.paths_to_solve)
+            apart = attrs.evolve(self, sampling=sampling, diversified=False, held=None, house_number=0, is_solving=True)
+            self._solutions.clear()
+            with calling(model, "solve"):
+                self._solutions[key] = seeing_loan(model, self.borrower).solve(contract, Pricer(apart, delay))
+            apart.release()
+        return self._solutions[key]
+
+    def loan_paths(self, contract: Contract, block: int, delay: int) -> LoanPaths:
+        return loan_paths(
+            (attrs.evolve(self, diversified=False) if self.diversified else self).legs(contract, block, delay)
+        )
 
     def _chains(self, block: int) -> list[Chain]:
         return chains_of(self.termination, self._hazards(block), self.borrower, self.grid)

@@ -17,7 +17,7 @@ from revmort.interfaces.contract import Contract
 from revmort.interfaces.measure import Measure
 from revmort.model.estimates import Estimate, Sample
 from revmort.model.grid import Array, Grid
-from revmort.model.outcome import Dated, Outcome, Table
+from revmort.model.outcome import Dated, Outcome, Table, Views
 from revmort.model.roles import ROLES, Role
 from revmort.model.scenarios import read_only
 from revmort.study.definition import Study
@@ -159,6 +159,7 @@ def outcome_of(
     sample: Sample,
     reporting: Reporting,
     has_held_spreads: bool,
+    views: Views,
 ) -> Outcome:
     """What measures see of one product's accumulator, or of several together."""
     by_role: dict[str, Array] = {
@@ -171,7 +172,8 @@ def outcome_of(
         compounding=reporting.compounding,
         has_odds=combination.market.has_tails,
         has_held_spreads=has_held_spreads,
-        by_role=Table(by_role),
+        by_role=Table(by_role | {"value": sum_of(one.by_path.total(one.roles.worth) for one in accumulators)}),
+        views=views,
         dated=_dated(accumulators, combination, blocks) if accumulators[0].dated else None,
     )
 

@@ -23,7 +23,7 @@ from revmort.support.hashing import fingerprint
 from revmort.support.options import continuous, with_terms
 
 Key = tuple[str, ...]
-_UNSWEPT = ("target_se", "max_paths", "stress", "sweep", "backtest", "baseline")
+_UNSWEPT = ("target_se", "max_paths", "stress", "sweep", "ranges", "backtest", "baseline")
 #: Bytes for each path: what a cell's result keeps, and what valuing one cell takes for a while.
 _CELL_BYTES, _WORKING_BYTES = 160, 200
 #: Bytes for the libraries and the store of blocks. A run that needs under `_LEAST_ROOM` more is always tried.
@@ -50,8 +50,9 @@ def combinations(study: Study) -> list[dict[str, str]]:
 
 def check_size(study: Study) -> None:
     cells = math.prod(len(getattr(study, kind)) for kind in GRID_KINDS)
-    lengths = [len(values) for key, values in study.sweep.items() if key != "crossed"]
-    variations = (math.prod(lengths) if study.sweep.get("crossed") else sum(lengths)) + len(study.stress)
+    lengths = [len(values) for values in _lists(study).values()]
+    variations = math.prod(lengths) if study.sweep.get("crossed") else sum(lengths)
+    variations += len(study.sweep.get("points", ())) + len(study.stress)
     limits.check(cells * (1 + variations), limits.GRID_CELLS, "grid cells", "Use fewer models or sweep values.")
     limits.check(cells * study.paths, limits.PATH_VALUES, "paths x grid cells", "Use fewer paths or models.")
     if study.paths > (most := paths_that_fit(study, cells)):
@@ -195,14 +196,23 @@ def unmoved(label: str, base: list[Valuation], valuations: list[Valuation]) -> l
     return [f"stress.{label}: it changes no figure of {listing(same)}."] if same else []
 
 
+def _lists(study: Study) -> dict[str, Any]:
+    return {key: values for key, values in study.sweep.items() if key not in ("crossed", "points")}
+
+
+def swept_keys(study: Study) -> list[str]:
+    return list(dict.fromkeys([*_lists(study), *(key for point in study.sweep.get("points", ()) for key in point)]))
+
+
 def swept(study: Study) -> Iterator[tuple[dict[str, Any], Study]]:
     """Each variation of the sweep: its changes, and the study with them."""
-    lists = {key: values for key, values in study.sweep.items() if key != "crossed"}
+    lists = _lists(study)
     if study.sweep.get("crossed") and lists:
         variations = [dict(zip(lists, mix, strict=True)) for mix in itertools.product(*lists.values())]
     else:
         variations = [{key: value} for key, values in lists.items() for value in values]
-    unswept = [key for key in lists if key.split(".")[0] in _UNSWEPT]
+    variations += study.sweep.get("points", ())
+    unswept = [key for key in swept_keys(study) if key.split(".")[0] in _UNSWEPT]
     if unswept:
         key = unswept[0]
         raise OptionError(f"sweep.{key}", "this key does not change the grid's figures. Remove it from the sweep.")

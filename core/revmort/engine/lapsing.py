@@ -1,6 +1,7 @@
 """Lapses that depend on the path: what the model is shown, and the exits that follow from its answer."""
 
 import functools
+from typing import Any
 
 import attrs
 import numpy as np
@@ -51,7 +52,9 @@ def path_causes(model: TerminationModel, borrower: Borrower, scenarios: Scenario
         return list(seeing_loan(model, borrower).path_lapses(state))
 
 
-def lapsing_case(model: TerminationModel, contract: Contract, blind: Case, home: Survival) -> Case:
+def lapsing_case(
+    model: TerminationModel, contract: Contract, blind: Case, home: Survival, solution: Any = None
+) -> Case:
     """The case once borrowers have seen the contract. `home` is the exits that the model's lapses compete with."""
     reads = []
 
@@ -64,7 +67,7 @@ def lapsing_case(model: TerminationModel, contract: Contract, blind: Case, home:
     lapses: dict[str, Array] = {}
     if not model.own_exits:
         lapses = cumulative_lapses(seeing_loan(model, blind.borrower), blind.borrower.years_in_force, blind.grid)
-    hazards = path_hazards(model, _state(model, contract, shown), blind.paths)
+    hazards = path_hazards(model, attrs.evolve(_state(model, contract, shown), solution=solution), blind.paths)
     on_path = {cause: accumulate(hazard, blind.grid.dt) for cause, hazard in hazards.items()}
     for cause, integral in on_path.items():
         lapses[cause] = lapses.get(cause, 0.0) + integral

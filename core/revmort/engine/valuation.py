@@ -21,6 +21,7 @@ from revmort.engine.figures import (
     usual_figures,
 )
 from revmort.engine.legs import Legs
+from revmort.engine.loan_paths import gross_income, loan_paths
 from revmort.engine.longevity import longevity_tvar
 from revmort.engine.markets import add_shares
 from revmort.engine.measure_terms import MeasureTerms
@@ -28,6 +29,7 @@ from revmort.engine.role_slips import may_have_slipped, role_slips
 from revmort.engine.stress.mass import repay_at_once
 from revmort.engine.stress.revaluation import Revaluer, Setting
 from revmort.engine.stress.studies import changed_terms, without
+from revmort.engine.views import views_of
 from revmort.interfaces.contract import Contract
 from revmort.model.estimates import Estimate
 from revmort.model.grid import Array, Grid
@@ -110,13 +112,9 @@ class Valuation:
         combination.focus(delay)
         for block in combination.sampling.blocks[:10]:
             legs = combination.legs(self.contract, block, delay)
-            case = legs.case
-            flows, house = legs.flows, case.at_start(case.house)
-            balance = legs.shaped(0.0 if flows.balance is None else flows.balance, "balance")
-            income = legs.advances() if flows.income is None else legs.shaped(flows.income, "income")
-            equity = np.maximum(house - balance, 0) if flows.equity is None else legs.shaped(flows.equity, "equity")
-            series = {"balance": balance, "house": house, "equity": equity, "in_force": case.in_force}
-            series["short_rate"] = case.at_start(case.scenarios["short_rate"])
+            case, own = legs.case, loan_paths(legs)
+            series = {name: getattr(own, name) for name in ("balance", "house", "equity", "in_force")}
+            series["short_rate"], income = own.state.short_rate, gross_income(legs)
             yearly = {name: values[:, ::m] for name, values in series.items()}
             yearly["income"] = np.add.reduceat(income, np.arange(0, combination.grid.steps, m), axis=1)
             for name, values in yearly.items():
@@ -252,6 +250,7 @@ class _Loan:
             sample,
             reporting,
             self.combination.borrower.held_spread is not None,
+            views_of(self.combination, self.blocks, {self.combination.borrower.region}, self.contract),
         )
 
     def estimates(self, accumulator: Accumulator, reporting: Reporting) -> dict[str, Estimate]:

@@ -46,14 +46,17 @@ class Workspace:
         self.warnings: list[str] = []
         #: The sweep or stress that is being valued, if any.
         self.variation = ""
+        #: Whether models are checked for doubtful inputs, which takes simulations of their own.
+        self._diagnoses = True
         self._fits: dict[str, Any] = {}
         self._histories: dict[str, WatchedHistory] = {}
         self._checked: dict[str, Diagnostics] = {}
         self._raised: dict[tuple[str, ...], str] = {}
 
-    def renewed(self) -> "Workspace":
+    def renewed(self, diagnoses: bool = True) -> "Workspace":
         """A workspace for another run: it shares these fits, unless they have grown too many, and nothing else."""
         fresh = Workspace()
+        fresh._diagnoses = diagnoses
         if len(self._fits) <= _MOST_FITS:
             fresh._fits, fresh._histories, fresh._checked = self._fits, self._histories, self._checked
         return fresh
@@ -189,9 +192,10 @@ class Workspace:
         regions = {borrower.region for borrower in borrowers}
         with self.about(f"economy.{economy}"):
             _check_market(market, study, regions)
-        for sex in projections:
-            self.diagnose_mortality(study, mortality, sex, min(life.rated_age for life in lives if life.sex == sex))
-        self.diagnose_economy(study, economy, regions, horizon)
+        if self._diagnoses:
+            for sex in projections:
+                self.diagnose_mortality(study, mortality, sex, min(life.rated_age for life in lives if life.sex == sex))
+            self.diagnose_economy(study, economy, regions, horizon)
         combination = Combination(
             projections=projections,
             termination=continuous(study.termination[termination], study.compounding),

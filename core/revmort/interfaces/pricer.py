@@ -1,6 +1,6 @@
 """What a contract uses to settle its terms: expectations over all paths, and a root finder."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -10,6 +10,7 @@ from revmort.model.borrower import Borrower
 from revmort.model.case import Case
 from revmort.model.estimates import Estimate, Losses, Sample
 from revmort.model.grid import Array, Grid
+from revmort.model.loan_paths import LoanPaths
 from revmort.support.errors import RevmortError
 from revmort.support.options import with_terms
 from revmort.support.roots import first_crossing, nudge, polish
@@ -34,6 +35,8 @@ class Priced(Protocol):
     def case_under(self, contract: Any, block: int, delay: int) -> Case: ...
 
     def values(self, contract: Any, names: Sequence[str], delay: int, blocks: range) -> dict[str, Array]: ...
+
+    def loan_paths(self, contract: Any, block: int, delay: int) -> LoanPaths: ...
 
     def losses(self, contract: Any, delay: int, blocks: range, pooled: Array) -> Losses: ...
 
@@ -82,6 +85,10 @@ class Pricer:
     def values(self, contract: Model, *legs: str) -> dict[str, Array]:
         """Each path's present value of these legs."""
         return self._values(contract, legs, self._blocks)
+
+    def paths(self, contract: Model) -> Iterator[LoanPaths]:
+        """The loan step by step under these terms, one block of paths at a time."""
+        return (self._combination.loan_paths(contract, block, self._delay) for block in self._blocks)
 
     def losses(self, contract: Model) -> Losses:
         """The provider's losses: a pool's or a single loan's, as the study's `risk` says."""

@@ -34,6 +34,8 @@ class Tags:
     reads_person: bool | None = _tag("termination")
     #: A termination model with `states`, whose `intensities` are to be followed.
     has_states: bool | None = _tag("termination")
+    #: A termination model whose `solve` is to be called for each loan, before its `path_lapses`.
+    solves: bool | None = _tag("termination")
     #: A contract whose debt depends on the history of `case.health`, so that a life must be drawn on each path.
     draws_lives: bool | None = _tag("contract")
     #: A measure that reads cash flows by date, which are kept only then.

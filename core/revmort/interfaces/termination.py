@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from revmort.interfaces.accrual import BookLapses
 from revmort.interfaces.inheritance import why_not_inherited
 from revmort.interfaces.model import Model
+from revmort.interfaces.pricer import Pricer
 from revmort.interfaces.states import chain_of
 from revmort.model.bereavement import Spouse, dependent_couple
 from revmort.model.borrower import Borrower
@@ -34,6 +35,7 @@ class TerminationModel(Model):
     dependent_lives: ClassVar[bool] = False
     reads_person: ClassVar[bool] = False
     has_states: ClassVar[bool] = False
+    solves: ClassVar[bool] = False
 
     _person: Any = attrs.field(default=None, init=False, repr=False, eq=False)
 
@@ -72,6 +74,18 @@ class TerminationModel(Model):
         They add to `lapses`. Declare `reads_paths = True`, and always return the same causes.
         """
         return {}
+
+    def solve(self, contract: Any, pricer: Pricer) -> Any:
+        """Work out how borrowers behave under this contract. `path_lapses` then finds it as `state.solution`.
+
+        The pricer's paths are not those of the valuation, and have no solution. Declare the tag `solves`.
+        """
+        return None
+
+    @property
+    def paths_to_solve(self) -> int:
+        """How many paths `solve` is given."""
+        return 10_000
 
     def book_lapses(self, scenarios: Scenarios, grid: Grid) -> BookLapses | None:
         """The same hazards as `path_lapses`, in the form that lets a book be valued in compiled loops; or None."""

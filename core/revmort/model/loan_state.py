@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import attrs
 
@@ -24,6 +25,13 @@ class LoanState:
     _balance: Callable[[], Array] = attrs.field(repr=False)
     _charge: Callable[[], Array] = attrs.field(repr=False)
     _house: Callable[[], Array] = attrs.field(repr=False)
+    #: What the model's `solve` returned for this loan. It is None while that is being worked out.
+    solution: Any = attrs.field(default=None, repr=False)
+
+    def at_exit(self, series: Array) -> Array:
+        """A series as known on the day of an exit in each step: at its end if exits fall then, or else its start."""
+        first = int(self.grid.exit_at == 1)
+        return read_only(series[..., first : first + self.grid.steps])
 
     def at_start(self, series: Array) -> Array:
         """A series at the start of each step."""
@@ -58,6 +66,11 @@ class LoanState:
     def house(self) -> Array:
         """The value of this house, its own risk included, before any cost of selling."""
         return self.at_start(self._house())
+
+    @property
+    def house_at_exit(self) -> Array:
+        """The same, as it is known on the day of an exit. It is for a model that has the tag `solves`."""
+        return self.at_exit(self._house())
 
     @property
     def loan_to_value(self) -> Array:

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from revmort.model.estimates import Sample
-from revmort.model.grid import Array
+from revmort.model.grid import Array, Grid
 from revmort.model.roles import ROLES, Role
 from revmort.model.scenarios import Scenarios
 from revmort.support.errors import PluginError, RevmortError, suggest
@@ -30,7 +30,26 @@ class HeldSpreads(NamedTuple):
     otherwise: float | None
 
 
-Step = str | Reshape | Mix | HeldSpreads
+class Houses(NamedTuple):
+    """Drawing the single house's own risk, or integrating it."""
+
+    drawn: bool
+
+
+Step = str | Reshape | Mix | HeldSpreads | Houses
+#: What `Outcome.loan` holds, of the fields of `LoanPaths`.
+LOAN_SERIES = ("in_force", "house", "balance", "equity", "income", "payments")
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Views:
+    """Of all the valuation's paths."""
+
+    grid: Grid
+    regions: tuple[str, ...]
+    scenarios: Mapping[str, Array]
+    survival: Callable[[int | None, str | None], Array]
+    loan: Mapping[str, Array] | None
 
 
 @attrs.frozen(eq=False)
@@ -81,6 +100,7 @@ class Outcome:
     #: Whether any of its loans has a `held_spread`.
     has_held_spreads: bool = False
     _by_loan: Callable[[], Mapping[str, Array]] | None = attrs.field(default=None, repr=False)
+    _views: Views | None = attrs.field(default=None, repr=False)
     _by_role: Mapping[str, Array] = attrs.field(factory=dict, repr=False)
     _dated: Dated | None = attrs.field(default=None, repr=False)
     #: (stresses and reshapes in order, whether dates are wanted) -> that outcome on all the valuation's paths.
@@ -94,6 +114,44 @@ class Outcome:
     def value_of(self, role: Role) -> Array:
         """Each path's present value of all the legs with this role."""
         return self._by_role.get(_checked(role), np.zeros(self.sample.paths))
+
+    @property
+    def value(self) -> Array:
+        """Each path's present value of the receipts, net of the guarantee: a book's `value`."""
+        return self._by_role["value"]
+
+    @property
+    def steps_per_year(self) -> int:
+        return self._seen.grid.steps_per_year
+
+    @property
+    def regions(self) -> tuple[str, ...]:
+        """Those in which its houses are."""
+        return self._seen.regions
+
+    @property
+    def scenarios(self) -> Mapping[str, Array]:
+        """The generator's series (paths or 1, steps + 1), under any stresses."""
+        return Table(self._seen.scenarios, self._chosen, "the generator has no series")
+
+    def survival(self, age: int | None = None, sex: str | None = None) -> Array:
+        """The share (paths or 1, years + 1) of a cohort that is alive. By default it is the youngest borrower's."""
+        whole = self._seen.survival(age, sex)
+        return whole if self._chosen is None else _rows(whole, self._chosen)
+
+    @property
+    def loan(self) -> Mapping[str, Array] | None:
+        """One loan's `in_force`, `house`, `balance`, `equity`, `income` and `payments`, as in `LoanPaths`.
+
+        It is None for a book. The equity at an exit is the borrower's bequest.
+        """
+        return None if self._seen.loan is None else Table(self._seen.loan, self._chosen, "a loan has no series")
+
+    @property
+    def _seen(self) -> Views:
+        if self._views is None:
+            raise RevmortError("this outcome did not come from a valuation, so it has no paths to show.")
+        return self._views
 
     @property
     def times(self) -> Array:
@@ -185,6 +243,12 @@ class Outcome:
         """
         return self._after(HeldSpreads(otherwise))
 
+    def with_houses(self, *, drawn: bool) -> "Outcome":
+        """One loan, with the risk of its own house drawn on each path, or integrated as in a pool. A book is a pool."""
+        if self.loan is None and drawn:
+            raise PluginError("a book's houses cannot be drawn. Ask for that only where `outcome.loan` is not None.")
+        return self if self.loan is None else self._after(Houses(drawn))
+
     @property
     def loans(self) -> Mapping[str, Array]:
         """For a book: each loan's `value`, `nneg`, `epv` and `balance`, over all paths and in the tape's order."""
@@ -206,17 +270,22 @@ class Outcome:
 class Table(Mapping[str, Array]):
     """Arrays by name that cannot be written to. With `rows`, each is cut to those paths when it is first read."""
 
-    def __init__(self, arrays: Mapping[str, Array | Callable[[], Array]], rows: np.ndarray | None = None) -> None:
-        self._arrays, self._rows = arrays, rows
+    def __init__(
+        self,
+        arrays: Mapping[str, Array | Callable[[], Array]],
+        rows: np.ndarray | None = None,
+        lacking: str = "the contract has no leg",
+    ) -> None:
+        self._arrays, self._rows, self._lacking = arrays, rows, lacking
         self._read: dict[str, Array] = {}
 
     def __getitem__(self, name: str) -> Array:
         if name not in self._arrays:
-            raise _NoSuchLeg(f"the contract has no leg '{name}'. {suggest(name, self._arrays)}")
+            raise _NoSuchLeg(f"{self._lacking} '{name}'. {suggest(name, self._arrays)}")
         if name not in self._read:
             given = self._arrays[name]
             array = given() if callable(given) else given
-            self._read[name] = array.view() if self._rows is None else array[self._rows]
+            self._read[name] = array.view() if self._rows is None else _rows(array, self._rows).view()
             self._read[name].flags.writeable = False
         return self._read[name]
 

@@ -87,12 +87,21 @@ def _laid_out(figure: Figure) -> Iterator[None]:
 
 
 def styled(plot: Callable[P, Figure]) -> Callable[P, Figure]:
+    """In revmort's style, but for the settings that the user has changed."""
+
     @functools.wraps(plot)
     def draw(*args: P.args, **kwargs: P.kwargs) -> Figure:
-        with matplotlib.rc_context(_STYLE):
+        users = {key for key in _STYLE if matplotlib.rcParams[key] != matplotlib.rcParamsDefault[key]}
+        with matplotlib.rc_context({key: _STYLE[key] for key in _STYLE.keys() - users} | {"text.parse_math": False}):
             return plot(*args, **kwargs)
 
     return draw
+
+
+def colour(number: int) -> Any:
+    """Of the cycle that is in force."""
+    colours = matplotlib.rcParams["axes.prop_cycle"].by_key().get("color", COLOURS)
+    return colours[number % len(colours)]
 
 
 def panels(count: int, columns: int = 2, height: float = 2.9) -> tuple[Figure, list[Any]]:
@@ -165,9 +174,8 @@ def percents(axis: Any) -> None:
 
 def fan(axes: Any, x: Any, bands: Any, label: str, index: int = 0) -> None:
     low, middle, high = bands
-    colour = COLOURS[index % len(COLOURS)]
-    axes.fill_between(x, low, high, color=colour, alpha=0.16, linewidth=0)
-    axes.plot(x, middle, color=colour, label=short(label))
+    axes.fill_between(x, low, high, color=colour(index), alpha=0.16, linewidth=0)
+    axes.plot(x, middle, color=colour(index), label=short(label))
 
 
 def legend(figure: Figure, *panels: Any) -> None:

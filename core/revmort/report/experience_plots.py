@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from revmort.analysis.experience.investigation import Investigation
 from revmort.analysis.experience.ratios import interval
-from revmort.report.charts import COLOURS, legend, panels, short, styled
+from revmort.report.charts import colour, legend, panels, short, styled
 from revmort.report.experience_tables import models_of
 
 _ACTUAL = "#1d2530"
@@ -38,7 +38,7 @@ def _draw(axes: Any, table: pd.DataFrame, name: str, kinds: list[str]) -> None:
     axes.errorbar(cells[name], exits, [exits - low, high - exits], label="actual, with its 95% interval", **style)
     for number, (_, rows) in enumerate(table.groupby(["mortality", "termination"], sort=False)):
         label = ", ".join(["expected", *(rows[kind].iloc[0] for kind in kinds)])
-        axes.plot(rows[name], rows["expected"], ".-", color=COLOURS[number % len(COLOURS)], label=short(label))
+        axes.plot(rows[name], rows["expected"], ".-", color=colour(number), label=short(label))
     axes.set_xlabel(name.replace("_", " "))
     axes.set_ylim(bottom=0)
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))

@@ -73,13 +73,16 @@ def write_tables(
     tables: Mapping[str, pd.DataFrame],
     inputs: Collection[Path],
     force: bool,
+    others: Mapping[str, bytes] | None = None,
 ) -> None:
-    """NAME.json and a CSV for each table."""
+    """NAME.json, a CSV for each table, and any other files."""
     with saving(Path(folder), f"{name}.json", inputs, force) as stage:
         write_json(content, stage / f"{name}.json")
         for title, table in tables.items():
             if len(table):
                 write_csv(table, stage / f"{title}.csv")
+        for file, held in (others or {}).items():
+            (stage / file).write_bytes(held)
 
 
 def _write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:

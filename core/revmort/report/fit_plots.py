@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from revmort.analysis.fits import Fits
 from revmort.analysis.goodness import residuals as residuals_of
-from revmort.report.charts import COLOURS, grid, legend, legend_room, percents, short, styled
+from revmort.report.charts import colour, grid, legend, legend_room, percents, short, styled
 
 
 @styled
@@ -90,7 +90,7 @@ def backtests(scores: pd.DataFrame) -> Figure:
         groups = scores[scores["target"] == target].groupby("model", sort=False)
         for model, own in groups:
             means = own.groupby("ahead")[["crps", "coverage"]].mean()
-            style = {"marker": "o", "markersize": 3, "color": COLOURS[models.index(model) % len(COLOURS)]}
+            style = {"marker": "o", "markersize": 3, "color": colour(models.index(model))}
             left.plot(means.index, means["crps"], **style, label=short(model, 30))
             right.plot(means.index, means["coverage"], **style)
         left.set(title=f"{short(target, 26)}: CRPS (lower is better)", xlabel="years ahead", ylim=(0, None))

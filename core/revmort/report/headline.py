@@ -7,6 +7,7 @@ import pandas as pd
 
 from revmort.analysis.comparison import FACTORS, by_basis, family_of
 from revmort.analysis.results import Findings
+from revmort.analysis.sensitivity.moves import standard_changes
 from revmort.engine.valuation import Valuation
 
 CHOICES = {"mortality": "mortality model", "termination": "termination model", "economy": "economic model"}
@@ -62,8 +63,9 @@ def headlines(results: Findings) -> list[Headline]:
 
 
 def drivers(results: Findings, headline: Headline) -> list[Driver]:
-    """The choices of model, the stresses and the sweeps that move the figure, the largest first."""
+    """The choices of model, the stresses, the sweeps and the standard moves that move the figure, the largest first."""
     found = [*_of_models(headline), *_of_variations(results, headline)]
+    found += [Driver.of(*move) for move in standard_changes(results, headline.lead, headline.figure)]
     rounding = 1e-9 * abs(headline.lead[headline.figure])
     return sorted((driver for driver in found if driver.swing > rounding), key=lambda driver: -driver.swing)
 

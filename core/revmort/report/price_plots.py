@@ -12,8 +12,8 @@ from revmort.analysis.results import Findings
 from revmort.engine.valuation import Valuation
 from revmort.model.odds import NOT_REAL, misleads, odds_of
 from revmort.report.charts import (
-    COLOURS,
     amounts,
+    colour,
     fan,
     grid,
     legend,
@@ -89,7 +89,7 @@ def comparison(results: Findings, figure: str = "nneg") -> Figure:
         share([ax for ax, _ in valuations], "x")
     for ax, ((contract, family), alike) in zip(axes, groups.items(), strict=True):
         own = sorted(alike, key=lambda v: v[figure])
-        colours = [COLOURS[economies.index(v.labels["economy"]) % len(COLOURS)] for v in own]
+        colours = [colour(economies.index(v.labels["economy"])) for v in own]
         ax.barh(
             range(len(own)),
             [v[figure] for v in own],
@@ -113,9 +113,9 @@ def model_risk(results: Findings) -> Figure:
     chart, axes = panels(max(len(groups), 1), 1, 0.75 + 0.24 * len(table) / max(len(groups), 1))
     for ax, (family, rows) in zip(axes, groups, strict=False):
         left = np.zeros(len(rows))
-        for part, colour in zip((*FACTORS, "interactions", "noise"), (*COLOURS[:4], "#bbbbbb"), strict=True):
+        for part, shade in zip((*FACTORS, "interactions", "noise"), (*map(colour, range(4)), "#bbbbbb"), strict=True):
             if part not in FACTORS or part in varying(results):
-                ax.barh(range(len(rows)), rows[part], 0.7, left=left, color=colour, label=part)
+                ax.barh(range(len(rows)), rows[part], 0.7, left=left, color=shade, label=part)
                 left += rows[part].to_numpy(float)
         names = [
             _marked(results, f"{short(row['contract'], 24)}: {heading(row['figure'])}", row["figure"], row["odds"])
@@ -170,7 +170,7 @@ def sensitivities(results: Findings, figure: str = "nneg") -> Figure:
                 *np.array(sorted(points), float).reshape(-1, 2).T,
                 marker="o",
                 markersize=4,
-                color=COLOURS[shown.index(valuation)],
+                color=colour(shown.index(valuation)),
                 linestyle="-" if numeric else "",
                 label=_marked(results, _name(results, valuation), figure, odds_of(valuation.basis), *swept_odds),
             )
@@ -224,12 +224,12 @@ def losses(results: Findings, valuations: Sequence[Valuation] | None = None) -> 
         edges |= {ax: np.linspace(ends.min() - pad, ends.max() + pad, 61) for ax, _ in group}
     for ax, valuation in zip(axes, chosen, strict=True):
         loss = valuation.paths["loss"].to_numpy()
-        ax.stairs(np.histogram(loss, edges[ax])[0] / len(loss), edges[ax], fill=True, color=COLOURS[0])
+        ax.stairs(np.histogram(loss, edges[ax])[0] / len(loss), edges[ax], fill=True, color=colour(0))
         ax.set_yscale("log")
         ax.set_ylim(0.5 / len(loss), 1)
         if results.study.risk == "pool" or results.tape is not None:
             for name, style in (("var", "--"), ("cvar", ":")):
-                ax.axvline(valuation[name], color=COLOURS[1], linestyle=style, label=heading(name))
+                ax.axvline(valuation[name], color=colour(1), linestyle=style, label=heading(name))
         title = _marked(results, _title(results, valuation), "var", odds_of(valuation.basis))
         ax.set(title=title, xlabel="loss (negative is profit)", ylabel="share of paths")
         ax.locator_params(axis="x", nbins=4)
@@ -250,7 +250,7 @@ def survival(results: Findings) -> Figure:
         paths = once(valuation.trajectories)["in_force"].iloc[: _running(base) + 5]
         fan(left, paths.index - 1, paths.to_numpy().T, valuation.labels["mortality"], i)
     exits = base.exits.drop(columns="in_force").iloc[: _running(base) + 5]
-    layers = right.stackplot(exits.index, exits.T, colors=["#8c96a3", *COLOURS[4:]])
+    layers = right.stackplot(exits.index, exits.T, colors=["#8c96a3", *map(colour, range(4, 10))])
     right.legend(layers, [short(cause) for cause in exits])
     left.set(title="Still in force", xlabel="years")
     right.set(title=wrapped(f"Exits each year, under {base.labels['mortality']}"), xlabel="year")

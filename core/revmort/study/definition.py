@@ -23,7 +23,7 @@ from revmort.model.history import History
 from revmort.model.population import MortalityData
 from revmort.study import study_file
 from revmort.study.defaults import defaults
-from revmort.study.stress import Stress
+from revmort.study.stress import Stress, dotted_keys
 from revmort.support import limits
 from revmort.support.entries import GRID_KINDS
 from revmort.support.errors import OptionError, RevmortError, UnknownKeyError, in_file, suggest, under_key
@@ -167,7 +167,21 @@ def _sweep(table: Any, prefix: str = "") -> dict[str, Any]:
             flat[prefix + key] = structure(values, bool if prefix + key == "crossed" else tuple[Any, ...])
             if flat[prefix + key] == ():
                 raise OptionError("", "the list is empty. Give it values, or remove it.")
+            if prefix + key == "points":
+                flat[key] = tuple(map(dotted_keys, structure(values, tuple[dict[str, Any], ...])))
+                if not all(flat[key]):
+                    raise OptionError("", 'a point is empty. Give it keys, as in { "borrower.age" = 65 }.')
     return flat
+
+
+def _ranges(table: Any) -> dict[str, tuple[float, float]]:
+    """Two ends by dotted key, whether or not the file quotes the keys."""
+    with under_key("ranges"):
+        ranges = structure(dotted_keys(structure(table, dict[str, Any])), dict[str, tuple[float, float]])
+        for key, (low, high) in ranges.items():
+            if not low < high:
+                raise OptionError(key, "give two different ends, the lower first.")
+    return ranges
 
 
 def _models_field(convert: Callable[[Any], dict[str, Any]], help: str) -> Any:
@@ -222,7 +236,10 @@ class Study:
     measure: dict[str, Measure] = _models_field(
         _section(Measure), "Models by label. Each adds figures to every result."
     )
-    sweep: dict[str, Any] = _models_field(_sweep, "Lists of values by dotted key; `crossed = true` runs every mix.")
+    sweep: dict[str, Any] = _models_field(
+        _sweep, "Lists of values by dotted key; `crossed = true` runs every mix. `points` lists tables of keys."
+    )
+    ranges: dict[str, Any] = _models_field(_ranges, "For `revmort sensitivity`: two ends by dotted key.")
     stress: dict[str, Stress] = option({}, "Shocks by label.")
     backtest: BacktestPlan = option({}, "How `revmort backtest` and the report test forecasts.")
     file: str = solved_field("")

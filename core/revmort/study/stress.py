@@ -30,7 +30,7 @@ def _is_numbered(table: Mapping[Any, Any]) -> bool:
     return all(re.fullmatch(r"-?[\d.]+", str(key)) for key in table)
 
 
-def _dotted(table: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
+def dotted_keys(table: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
     """Values by dotted key, whether or not the file quotes the keys.
 
     A table is itself a value if it stands under a quoted key, is numbered, or names the `model` of an option.
@@ -41,7 +41,7 @@ def _dotted(table: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
         is_table = isinstance(value, Mapping) and bool(value)
         of_an_option = dotted.count(".") >= 2
         whole = "." in str(key) or (is_table and of_an_option and (_is_numbered(value) or "model" in value))
-        flat |= _dotted(value, f"{dotted}.") if is_table and not whole else {dotted: value}
+        flat |= dotted_keys(value, f"{dotted}.") if is_table and not whole else {dotted: value}
     return flat
 
 
@@ -58,7 +58,7 @@ def key_by_key(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def _settings(table: Any) -> dict[str, Any]:
     with under_key("set"):
-        settings = _dotted(structure(table, dict[str, Any]))
+        settings = dotted_keys(structure(table, dict[str, Any]))
         for key, value in key_by_key(settings).items():
             section, _, rest = key.partition(".")
             if section not in SETTABLE or "." not in rest:

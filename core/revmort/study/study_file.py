@@ -173,8 +173,8 @@ def set_key(table: dict[Any, Any], dotted: str, value: Any, path: str = "") -> N
     held = sorted((k for k in table if dotted == str(k) or dotted.startswith(f"{k}.")), key=lambda k: -len(str(k)))
     head = held[0] if held else dotted.split(".")[0]
     rest = dotted[len(str(head)) + 1 :]
-    if path.startswith("stress.") and path.endswith(".set.") and path != "stress.set.":
-        # The rest is a key for the stress to set, with any `*` in it.
+    if path == "ranges." or (path.startswith("stress.") and path.endswith(".set.") and path != "stress.set."):
+        # The rest is a key for the stress to set, or for a range, with any `*` in it.
         head, rest = dotted, ""
     if head == "*":
         for label in table:

@@ -53,6 +53,9 @@ def revmort_model_index() -> dict[str, dict[str, str]]:
             "spread": "revmort_contracts.measures.spread:Spread",
             "notes": "revmort_contracts.measures.notes:Notes",
             "one-year-capital": "revmort_contracts.measures.capital:OneYearCapital",
+            "greeks": "revmort_contracts.measures.greeks:Greeks",
+            "hedge": "revmort_contracts.measures.hedge:Hedge",
+            "utility": "revmort_contracts.measures.utility:Utility",
             "effective-value-test": "revmort_contracts.measures.effective_value:EffectiveValueTest",
         },
     }

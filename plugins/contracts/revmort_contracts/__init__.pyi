@@ -10,7 +10,10 @@ from .line_of_credit import LineOfCredit as LineOfCredit
 from .loan import Loan as Loan
 from .lump_sum import LumpSum as LumpSum
 from .measures import EffectiveValueTest as EffectiveValueTest
+from .measures import Greeks as Greeks
+from .measures import Hedge as Hedge
 from .measures import Notes as Notes
 from .measures import OneYearCapital as OneYearCapital
 from .measures import Spread as Spread
+from .measures import Utility as Utility
 from .measures import Wang as Wang

@@ -177,7 +177,7 @@ class Gbm(EconomicScenarioGenerator):
     def _inference(
         self, history: History, volatility: float, growth: float | None, long_run: LongRun | None
     ) -> Inference:
-        """The errors that a random walk would give. Those of overlapping changes are Lo and MacKinlay's (1988)."""
+        """The errors that a random walk would give. Overlapping changes count for fewer than they are."""
         if "fitted" not in (self.volatility, self.growth):
             return Inference()
         span, steps = _span(history), self.volatility_horizon * history.steps_per_year

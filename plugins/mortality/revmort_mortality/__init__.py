@@ -62,6 +62,7 @@ def revmort_model_index() -> dict[str, dict[str, str]]:
             "multi-state": "revmort_mortality.multi_state:MultiState",
             "rated-exits": "revmort_mortality.rated_exits:RatedExits",
             "behavioural": "revmort_mortality.behavioural:Behavioural",
+            "optimal-prepayment": "revmort_mortality.optimal_prepayment:OptimalPrepayment",
         },
     }
 

@@ -15,6 +15,7 @@ from .li_lee import LiLee as LiLee
 from .life_table import LifeTable as LifeTable
 from .limit_lee_carter import LimitLeeCarter as LimitLeeCarter
 from .multi_state import MultiState as MultiState
+from .optimal_prepayment import OptimalPrepayment as OptimalPrepayment
 from .predictor import Predictor as Predictor
 from .rated_exits import RatedExits as RatedExits
 from .relational import Relational as Relational

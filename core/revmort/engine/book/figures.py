@@ -7,6 +7,7 @@ from revmort.engine.accumulator import Accumulator
 from revmort.engine.book.totals import Job, Totals
 from revmort.engine.combination import Combination
 from revmort.engine.figures import Reporting, contract_figures, measured, merged, outcome_of, sum_of, usual_figures
+from revmort.engine.views import views_of
 from revmort.interfaces.contract import Contract
 from revmort.model.estimates import Estimate, Losses, Sample
 from revmort.model.grid import Array
@@ -22,7 +23,9 @@ def book_outcome(job: Job, totals: Totals, combination: Combination, blocks: ran
     has_held_spreads = any(
         "held_spread" in group.loans and group.loans["held_spread"].notna().any() for group in job.groups
     )
-    return outcome_of(accumulators, combination, blocks, sample, reporting, has_held_spreads)
+    regions = {region for group in job.groups for region in group.loans["region"].unique()}
+    views = views_of(combination, blocks, regions, None)
+    return outcome_of(accumulators, combination, blocks, sample, reporting, has_held_spreads, views)
 
 
 def book_figures(

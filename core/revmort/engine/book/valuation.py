@@ -34,6 +34,7 @@ from revmort.model.borrower import Borrower
 from revmort.model.case import Case
 from revmort.model.estimates import Estimate, tail_weights
 from revmort.model.grid import Array
+from revmort.model.loan_paths import LoanPaths
 from revmort.model.outcome import Outcome
 from revmort.study.definition import Study
 from revmort.support import progress
@@ -345,6 +346,9 @@ class BookPricer(Pricer):
         self._own = self._own or self._book.of_product(self._product, contract)
         sums = self._own.totals({self._product: contract}, blocks).accumulators[self._product].by_path
         return {name: sums[name] for name in names}
+
+    def paths(self, contract: Any) -> Iterator[LoanPaths]:
+        raise RevmortError("`paths` is for one loan, so a contract must call it in size(), not in price().")
 
     def expect(self, function: Callable[[Case], Array]) -> Array:
         raise RevmortError("`expect` is for one loan, so a contract must call it in size(), not in price().")

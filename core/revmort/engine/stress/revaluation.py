@@ -12,7 +12,7 @@ import numpy as np
 
 from revmort.engine.combination import Combination
 from revmort.engine.stress.studies import NUMBERED, stressed, warn_of_no_expenses, with_stress
-from revmort.model.outcome import AnyStress, HeldSpreads, Mix, Outcome, Step
+from revmort.model.outcome import AnyStress, HeldSpreads, Houses, Mix, Outcome, Step
 from revmort.study.definition import Study
 from revmort.study.stress import Stress
 from revmort.support.errors import RevmortError, suggest, warn
@@ -32,6 +32,7 @@ class Setting:
     combination: Combination
     #: (a variation of the study, its name, the labels) -> the same cell's combination in it.
     combine: Callable[[Study, str, dict[str, str]], Combination]
+    houses: Houses | None = None
 
     @property
     def models(self) -> str:
@@ -41,6 +42,9 @@ class Setting:
         """The same cell with stresses, a change to its scenarios, or held spreads, on top."""
         if isinstance(step, HeldSpreads):
             return attrs.evolve(self, combination=attrs.evolve(self.combination, held=step))
+        if isinstance(step, Houses):
+            houses = attrs.evolve(self.combination, diversified=not step.drawn, single_loan=False)
+            return attrs.evolve(self, combination=houses, houses=step)
         if isinstance(step, str):
             self._stress(step)
             return self._in(stressed(self.study, step), f"stress.{step}")
@@ -66,7 +70,8 @@ class Setting:
     def _in(self, study: Study, name: str) -> "Setting":
         combination = attrs.evolve(self.combine(study, name, self.labels), held=self.combination.held)
         setting = attrs.evolve(self, study=study, combination=combination)
-        return functools.reduce(Setting.under, self.combination.reshapes, setting)
+        steps: list[Step] = [*self.combination.reshapes, *filter(None, [self.houses])]
+        return functools.reduce(Setting.under, steps, setting)
 
     @property
     def stresses(self) -> tuple[dict[str, Any], ...]:

@@ -1,0 +1,1 @@
+"""How figures move with several inputs at once."""
