@@ -120,7 +120,7 @@ class _Design:
             try:
                 valuation = valued_at(trials, few, trials.base.baseline.labels, factors, settings)
             except RevmortError as error:
-                where = ", ".join(f"{factor.key} = {own}" for factor, own in zip(factors, settings, strict=True))
+                where = ", ".join(f"{factor.key} = {own:.6}" for factor, own in zip(factors, settings, strict=True))
                 raise RevmortError(f"at {where}: {error}") from error.__cause__
             self._estimates.append(valuation.estimates)
 

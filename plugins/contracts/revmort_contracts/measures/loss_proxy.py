@@ -146,4 +146,6 @@ def simulated_figures(
     errors = errors_on(np.arange(sample.paths))
     if (share := errors["proxy_error"] / abs(quantile or 1)) > TOLERANCE:
         warn(f"The proxy for the simulated loss is off by {share:.1%} of it on unseen stresses.")
-    return figures | with_errors(errors, errors_on, sample)
+    # So few stresses tell an error only roughly.
+    rough = with_errors(errors, errors_on, sample).items()
+    return figures | {name: attrs.evolve(one, own_error=one.value / (2 * TESTS) ** 0.5) for name, one in rough}
