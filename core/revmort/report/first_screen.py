@@ -46,6 +46,8 @@ class Card:
     span: str
     ranges: list[Bar]
     drivers: list[Bar]
+    #: Every driver, for the tables below.
+    table: Shown
     #: How many rows each chart leaves to the tables.
     more_ranges: int
     more_drivers: int
@@ -80,9 +82,17 @@ def _card(
         span=f"{span} over {count} combinations" if count > 1 else "",
         ranges=ranges[:_MOST_ECONOMIES],
         drivers=[_bar(d.name, _moves(d, scale), d.down, d.up, changes) for d in moved[:_MOST_DRIVERS]],
+        table=_drivers_table(headline, moved, scale),
         more_ranges=len(ranges[_MOST_ECONOMIES:]),
         more_drivers=len(moved[_MOST_DRIVERS:]),
     )
+
+
+def _drivers_table(headline: Headline, moved: list[Driver], scale: float) -> Shown:
+    rows = [(one.name, *(number(end, scale=scale, signed=True) for end in (one.down, one.up))) for one in moved]
+    note = f"Changes from {' / '.join(headline.lead.key)}, one at a time. Moves marked ± keep the contract's terms."
+    title = f"What drives the {heading(headline.figure)}: {headline.family.lower()}"
+    return Shown(title, pd.DataFrame(rows, columns=["change", "down by", "up by"]), 1, note)
 
 
 def _facts(results: Findings, headline: Headline) -> dict[str, str]:

@@ -60,7 +60,8 @@ def _cautions(results: Findings) -> list[str]:
 
 
 def report_html(results: Findings, fits: Fits, scores: pd.DataFrame, notes: Sequence[str], by: Sequence[str]) -> str:
-    sections = _sections(results, fits, scores, by)
+    cards = first_screen.cards(results)
+    sections = _sections(results, fits, scores, by, [card.table for card in cards if card.drivers])
     record = results.record()
     failed = failures(results.study, scores)
     warnings = list(dict.fromkeys([*_cautions(results), *failed.values(), *fits.warnings, *notes]))
@@ -68,7 +69,7 @@ def report_html(results: Findings, fits: Fits, scores: pd.DataFrame, notes: Sequ
         title=results.study.title
         or ("Valuation of a book" if results.tape is not None else "Equity release valuation"),
         subject=words.subject(results),
-        cards=first_screen.cards(results),
+        cards=cards,
         contracts=first_screen.contracts_table(results),
         doubts=[*words.not_valued(results), *_failed_ranges(failed)],
         first_warnings=first_screen.first_warnings([w for w in warnings if w not in failed.values()]),
@@ -91,7 +92,9 @@ def _failed_ranges(failed: dict[str, str]) -> list[str]:
     ]
 
 
-def _sections(results: Findings, fits: Fits, scores: pd.DataFrame, by: Sequence[str]) -> list[Section]:
+def _sections(
+    results: Findings, fits: Fits, scores: pd.DataFrame, by: Sequence[str], drivers: Sequence[Any]
+) -> list[Section]:
     from revmort.report import fit_plots, price_plots
     from revmort.report.charts import render, uncollected
 
@@ -133,7 +136,7 @@ def _sections(results: Findings, fits: Fits, scores: pd.DataFrame, by: Sequence[
             "the figures under each sweep and shock",
             "",
             chart(price_plots.sensitivities, results, headline, when=len(results.sweeps) > 0),
-            [*tables.region_tables(results), *(shown for shown in variations if shown not in of_measures)],
+            [*tables.region_tables(results), *(shown for shown in variations if shown not in of_measures), *drivers],
             [*of_measures, *(variation_tables(results, False) if varied else ())],
         ),
         Section(

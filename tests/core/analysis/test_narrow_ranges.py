@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from helpers import starter
-from revmort.analysis.narrow_ranges import clearly_fails, failures
+import revmort
+from helpers import history, starter
+from revmort.analysis.narrow_ranges import clearly_fails, failures, understates_a_guarantee
 
 
 def rows(coverage, origins=3, horizon=5, spacing=5, **columns):
     cells = pd.MultiIndex.from_product([np.arange(origins) * spacing, range(1, horizon + 1)], names=["origin", "ahead"])
-    return cells.to_frame(index=False).assign(coverage=coverage, **({"crps": 1.0, "mae": 2.0} | columns))
+    return cells.to_frame(index=False).assign(coverage=coverage, **({"crps": 1.0, "mae": 2.0, "below": 0.0} | columns))
 
 
 @pytest.mark.parametrize(("true_spread", "least", "most"), [(1, 0, 0.04), (4, 0.85, 1)])
@@ -27,6 +28,26 @@ def test_how_often_a_random_walk_is_accused(true_spread, least, most):
 def test_the_same_coverage_counts_for_more_from_more_origins():
     assert not clearly_fails(rows(0.6, origins=1), 0.9)
     assert clearly_fails(rows(0.6, origins=10), 0.9)
+
+
+@pytest.mark.parametrize(("drift", "least", "most"), [(0, 0, 0.04), (1, 0, 0), (-1, 0.85, 1)])
+def test_only_misses_below_the_range_understate_a_guarantee(drift, least, most):
+    plan, rng = rows(0.9, origins=8, horizon=10, spacing=2), np.random.default_rng(5)
+    walks = (drift + rng.standard_normal((200, 25))).cumsum(axis=1)
+    start, ahead = plan["origin"].to_numpy(), plan["ahead"].to_numpy()
+    below = walks[:, start + ahead] - walks[:, start] < -1.645 * np.sqrt(ahead)
+    accused = [understates_a_guarantee("ln house_price", plan.assign(below=one), 0.9) for one in below]
+    assert least <= np.mean(accused) <= most
+
+
+@pytest.mark.parametrize(("growth", "side"), [(-0.1, "below"), (0.1, "above")])
+def test_a_backtest_counts_each_side_and_warns_of_the_low_one(growth, side):
+    series = history({"house_price": np.exp(growth * np.arange(40))}, 1).series
+    flat = {"model": "gbm", "volatility": 0.01, "growth": 0, "rate": 0.03}
+    with pytest.warns(revmort.RevmortWarning) as caught:
+        scores = revmort.backtest(revmort.Study(data={"economy": series}, economy={"e": flat}, steps_per_year=1))
+    assert scores[side][0] == 1 == scores["below"][0] + scores["above"][0]
+    assert any("understate a guarantee" in str(one.message) for one in caught) == (side == "below")
 
 
 def test_the_remedy_suits_the_model():
