@@ -15,7 +15,7 @@ CORE = ROOT / "core/revmort"
 MAY_NAME = ("papers/", "data/kinds/", "cli/pricing.py", "cli/modelling.py", "analysis/export.py")
 MAY_NAME += ("cli/welcome.py", "study/scaffold.py")
 #: Names that are also words of the core's own: value at risk, a table, and so on.
-ORDINARY_WORDS = {"var", "table", "notes", "spread", "ensemble", "relational", "behavioural"}
+ORDINARY_WORDS = {"utility", "var", "table", "notes", "spread", "ensemble", "relational", "behavioural"}
 
 
 def test_the_core_names_no_plugin():

@@ -41,6 +41,7 @@ def test_every_equality_holds_for_a_model(kind, name, data):
     assert not failures(data.draw(mixes(kind, name)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "name"), [model for model in MODELS if model[0] in ("mortality", "economy") and model[1] not in SLOW]
 )

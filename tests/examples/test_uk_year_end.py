@@ -25,6 +25,7 @@ def year_end():
     return results
 
 
+@pytest.mark.slow
 def test_each_stress_moves_the_book_the_right_way(year_end):
     stresses, base = year_end.stresses.set_index("stress"), year_end.baseline
     assert (stresses["nneg"].drop("expenses-up") > base["nneg"]).all()

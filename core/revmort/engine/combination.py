@@ -68,6 +68,8 @@ class Combination:
     held: HeldSpreads | None = None
     #: Whether these are the paths on which a termination model solves.
     is_solving: bool = False
+    #: Which of many independent sets of such paths it is given.
+    solving_draw: int = 0
     #: What it found for the latest contract, by that one's fingerprint.
     _solutions: dict[str, Any] = attrs.field(factory=dict, init=False)
     #: The legs that need a drawn house, by the fingerprint of their contract.
@@ -274,7 +276,7 @@ class Combination:
         if (key := fingerprint(contract)) not in self._solutions:
             if self.market.max_paths is not None:
                 raise RevmortError(f"'{model.name}' needs paths of its own, and this economy replays stored ones.")
-            sampling = Sampling(self.sampling.seed + _OTHER_PATHS, model.paths_to_solve)
+            sampling = Sampling(self.sampling.seed + _OTHER_PATHS + (self.solving_draw << 48), model.paths_to_solve)
             apart = attrs.evolve(self, sampling=sampling, diversified=False, held=None, house_number=0, is_solving=True)
             self._solutions.clear()
             with calling(model, "solve"):

@@ -218,6 +218,25 @@ def finite(estimates: dict[str, Estimate]) -> dict[str, Estimate]:
     return estimates
 
 
+def with_solving_errors(
+    estimates: dict[str, Estimate],
+    combination: Combination,
+    reporting: Reporting,
+    on_pilot: Callable[[Combination, Reporting], dict[str, Estimate]],
+) -> dict[str, Estimate]:
+    """Add the spread that comes from the paths on which a termination model solves. Measures are not run again."""
+    model = combination.termination
+    if not (model.solves and model.solutions_for_error):
+        return estimates
+    rough, draws = attrs.evolve(reporting, pilot=True, measures={}), range(1 + model.solutions_for_error)
+    runs = [on_pilot(attrs.evolve(combination, solving_draw=draw), rough) for draw in draws]
+    spreads = {name: np.std([run[name].value for run in runs], ddof=1) for name in runs[0].keys() & estimates.keys()}
+    return estimates | {
+        name: attrs.evolve(estimates[name], own_error=math.hypot(estimates[name].own_error, spread))
+        for name, spread in spreads.items()
+    }
+
+
 def carry_errors(
     estimates: dict[str, Estimate],
     contract: Contract,

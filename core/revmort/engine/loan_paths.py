@@ -22,6 +22,7 @@ def loan_paths(legs: Legs) -> LoanPaths:
         paths=case.paths,
         in_force=case.in_force,
         exits=case.exits,
+        lapsing=sum((own for cause, own in case.exits.items() if cause not in ("death", "care")), 0 * case.in_force),
         house=house,
         balance=balance,
         equity=np.maximum(house - balance, 0) if flows.equity is None else legs.shaped(flows.equity, "equity"),

@@ -19,6 +19,7 @@ from revmort.engine.figures import (
     measured,
     outcome_of,
     usual_figures,
+    with_solving_errors,
 )
 from revmort.engine.legs import Legs
 from revmort.engine.loan_paths import gross_income, loan_paths
@@ -150,13 +151,18 @@ def value_loan(
         pilot, rough = _Loan(setting, trial, combination.blocks[:2]), attrs.evolve(reporting, pilot=True)
         return pilot.estimates(pilot.accumulator(rough.dated), rough)
 
+    def solved_again(other: Combination, rough: Reporting) -> dict[str, Estimate]:
+        pilot = _Loan(attrs.evolve(setting, combination=other), contract, other.blocks[:2])
+        return pilot.estimates(pilot.accumulator(False), rough)
+
+    estimates = carry_errors(loan.estimates(accumulator, reporting), contract, errors, on_pilot)
     paths, grid = combination.sampling.paths, combination.grid
     exits = pd.DataFrame({cause: by_year(p[: grid.steps] / paths, grid) for cause, p in accumulator.exits.items()})
     exits.insert(0, "in_force", exits.sum(axis=1)[::-1].cumsum()[::-1])
     return Valuation(
         labels=setting.labels,
         basis=combination.market.basis,
-        estimates=carry_errors(loan.estimates(accumulator, reporting), contract, errors, on_pilot),
+        estimates=with_solving_errors(estimates, combination, reporting, solved_again),
         contract=contract,
         paths=pd.DataFrame(dict(accumulator.by_path)).rename_axis("path"),
         cashflows=cashflow_table(accumulator.by_step, grid, paths),

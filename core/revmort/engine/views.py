@@ -1,7 +1,7 @@
 """What a measure may read of a valuation's paths. Each is worked out only when it is asked for."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 
 import attrs
 import numpy as np
@@ -19,16 +19,31 @@ from revmort.support.errors import RevmortError, listing
 def views_of(combination: Combination, blocks: range, regions: set[str | None], contract: Contract | None) -> Views:
     """`contract` is that of a single loan."""
     paths = _Paths(combination, blocks)
-    series = {name: functools.partial(paths.series, name) for name in combination.market.provides - {"yield_curve"}}
-    series |= {name: functools.partial(paths.series, name) for name in ("house_price", "short_rate")}
     loan = None if contract is None else functools.cache(functools.partial(paths.loan, contract))
     return Views(
         grid=combination.horizon,
         regions=tuple(sorted(filter(None, regions))),
-        scenarios=Table(series),
+        scenarios=_Series(paths),
         survival=paths.survival,
         loan=None if loan is None else Table({name: functools.partial(_part, loan, name) for name in LOAN_SERIES}),
     )
+
+
+class _Series(Mapping[str, Array]):
+    def __init__(self, paths: "_Paths") -> None:
+        self._paths, self._series = paths, functools.cache(paths.series)
+
+    def __getitem__(self, name: str) -> Array:
+        return self._series(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in list(self)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._paths.combination.scenarios(self._paths.blocks[0]).series)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
 
 
 def _part(loan: Callable[[], dict[str, Array]], name: str) -> Array:

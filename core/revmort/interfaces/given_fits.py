@@ -99,4 +99,6 @@ def _of_mortality(given: MortalityFit | Mapping[str, MortalityFit]) -> Model:
     data = MortalityData({sex: alone(fit.population) for sex, fit in fits.items()})
     data.attrs["selection"] = first._keys.get("selection")
     keys = {key: first._keys[key] for key in ("closure", "factor") if key in first._keys}
+    if any(fit._keys.get(key) != first._keys.get(key) for fit in fits.values() for key in ("closure", "factor")):
+        raise OptionError("", "the sexes were fitted with different `closure` or `factor`. Fit them with the same.")
     return GivenMortality(fits=Held(fits), data=data, **keys)

@@ -87,6 +87,11 @@ class TerminationModel(Model):
         """How many paths `solve` is given."""
         return 10_000
 
+    @property
+    def solutions_for_error(self) -> int:
+        """How many more times it is solved, on other paths, so that standard errors take in the solution's noise."""
+        return 4
+
     def book_lapses(self, scenarios: Scenarios, grid: Grid) -> BookLapses | None:
         """The same hazards as `path_lapses`, in the form that lets a book be valued in compiled loops; or None."""
         return None

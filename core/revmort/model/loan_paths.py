@@ -19,6 +19,8 @@ class LoanPaths:
     #: The chance of running as each step starts, and of ending in it by cause.
     in_force: Array
     exits: Mapping[str, Array]
+    #: Of those, the chance of ending by any cause but death and care.
+    lapsing: Array
     #: As each step starts: the house's value, the debt, and what the owner would keep of the house.
     house: Array
     balance: Array

@@ -38,7 +38,7 @@ class Houses(NamedTuple):
 
 Step = str | Reshape | Mix | HeldSpreads | Houses
 #: What `Outcome.loan` holds, of the fields of `LoanPaths`.
-LOAN_SERIES = ("in_force", "house", "balance", "equity", "income", "payments")
+LOAN_SERIES = ("in_force", "lapsing", "house", "balance", "equity", "income", "payments")
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -141,7 +141,7 @@ class Outcome:
 
     @property
     def loan(self) -> Mapping[str, Array] | None:
-        """One loan's `in_force`, `house`, `balance`, `equity`, `income` and `payments`, as in `LoanPaths`.
+        """One loan's `in_force`, `lapsing`, `house`, `balance`, `equity`, `income` and `payments`: see `LoanPaths`.
 
         It is None for a book. The equity at an exit is the borrower's bequest.
         """

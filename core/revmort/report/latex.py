@@ -19,7 +19,7 @@ _MOST_DECIMALS = 8
 def to_latex(table: pd.DataFrame, columns: Sequence[str] | None = None, *, caption: str = "", label: str = "") -> str:
     """Any of revmort's tables as a `booktabs` table. A column `x_se`, or `se` beside `estimate`, joins its figure.
 
-    A figure is rounded at its error's second digit. Rates and shares are percentages.
+    A figure is rounded at its error's second digit. A column with (%) in its heading is in percent.
     """
     table = table.reset_index() if any(table.index.names) else table
     errors = {name: "se" if name == "estimate" else f"{name}_se" for name in table}
@@ -31,7 +31,10 @@ def to_latex(table: pd.DataFrame, columns: Sequence[str] | None = None, *, capti
         raise RevmortError(f"the label '{label}' may hold only letters, digits and : . - _")
     headings, cells, sides = [], [], ""
     for name in names:
-        values, is_percent = table[name].infer_objects(), figure_named(str(name)).unit in ("rate", "share")
+        values, is_percent = (
+            table[name].infer_objects(),
+            figure_named(str(name).removesuffix("_change")).unit in ("rate", "share"),
+        )
         is_number = values.dtype.kind in "if"
         headings.append(_escaped(heading(str(name))) + r" (\%)" * (is_number and is_percent))
         own = table[errors[name]].astype(float) if name in errors else None

@@ -30,6 +30,8 @@ def grouped(
     for name in (figure, *keys):
         if name not in table:
             raise RevmortError(f"the table has no column '{name}'. {suggest(name, table)}")
+    if table[keys].isna().any(axis=None):
+        raise RevmortError(f"some rows have no {' or '.join(keys)}. Fill those cells, or select the rows that do.")
     if table.duplicated(keys).any():
         raise RevmortError(f"several rows share one {' and '.join(keys)}. Select rows first, or name another `group`.")
     with matplotlib.rc_context(_AS_TEXT):

@@ -29,14 +29,24 @@ class OptimalPrepayment(MultiCause):
 
     share: float = option(1.0, "The share of borrowers who follow the rule.", at_least=0, at_most=1)
     training_paths: int = option(10_000, "The paths that the rule is fitted to.", at_least=100, at_most=200_000)
+    refits: int = option(
+        4,
+        "Further rules, on other paths, whose spread joins the standard errors. 0 leaves that noise out.",
+        at_least=0,
+        at_most=50,
+    )
 
     @classmethod
     def example(cls) -> "OptimalPrepayment":
-        return cls(share=0.5, care=0.1, training_paths=200)
+        return cls(share=0.5, care=0.1, training_paths=200, refits=0)
 
     @property
     def paths_to_solve(self) -> int:
         return self.training_paths
+
+    @property
+    def solutions_for_error(self) -> int:
+        return self.refits
 
     def exemptions(self) -> dict[str, str]:
         reason = "The rule is fitted afresh for each loan and date, and a path's choice jumps when it changes."

@@ -115,6 +115,7 @@ def test_a_books_steps_match_separate_runs():
     assert found["nneg"][1:-2].tolist() == approx(np.diff([nneg(*run).value for run in runs]))
 
 
+@pytest.mark.slow
 def test_renamed_products_bad_rows_and_a_book_that_is_all_new():
     old = study(paths=20).set({"contract": {"a": LUMP, "b": LUMP | {"sale_cost": 0.1}}})
     new = old.set({"contract": {"x": LUMP | {"sale_cost": 0.2}, "b": LUMP | {"sale_cost": 0.1}}})

@@ -111,6 +111,7 @@ def loans(draw):
     return loan
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.lists(loans(), min_size=4, max_size=8))
 def test_every_cell_agrees_with_a_count_day_by_day(book):
@@ -194,6 +195,7 @@ def test_a_column_of_causes_outranks_the_status():
     assert list(totals({"file": closed.assign(cause="X1"), "statuses": {"X1": "death"}})["exits"]) == [1, 0, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("row", "message"),
     [
@@ -240,6 +242,7 @@ def test_no_column_is_passed_over_in_silence():
         totals(loans.assign(**{"Nursing home": "2020-01-01"}))
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_report(cli, tmp_path):
     simulated(300).assign(band=["=1+1", "<b>"] * 150).to_csv("history.csv", index=False)
     asked = ["bundled:starter.toml", "history.csv", "--from", "2019-01-01", "--to", "2023-12-31", "--by", "band"]

@@ -42,6 +42,7 @@ def test_it_recovers_the_rates_behind_a_history(large):
     assert (abs(by_sex["estimate"] - 1) < 3 * by_sex["se"]).all()
 
 
+@pytest.mark.slow
 def test_one_factor_has_a_closed_form(large):
     found = fit(large[:2000], "band")
     cells, rows = found.table.query("cause == 'death'"), found.fitted.query("cause == 'death'")
@@ -64,6 +65,7 @@ def test_the_lines_expect_the_history_that_they_came_from(large):
     assert (again.totals["ratio_high"] > 1).all()
 
 
+@pytest.mark.slow
 def test_the_lines_value_a_book(large):
     lines = model_in(fit(large[:3000], FACTORS))
     stress = {"s": {"prepayment_factor": 0.5}}

@@ -67,6 +67,7 @@ def test_an_outside_contract_has_live_formulas_on_a_simulated_path(tmp_path):
     assert [theirs["nneg"], theirs["epv"]] == approx([ours["shortfall"], ours["net"]], rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("contract", [FULL, LUMP, LUMP | {"annual_fee": 200, "premium": 0.005}])
 @pytest.mark.parametrize("economy", [ECONOMY, SIMULATED], ids=["black-76", "simulated"])
 def test_a_books_loan_has_the_books_figures(contract, economy):

@@ -43,6 +43,7 @@ def given(study, fits):
     )
 
 
+@pytest.mark.slow
 def test_it_gives_the_same_figures_with_no_data_and_no_fitting(study, fits, monkeypatch, tmp_path):
     expected = revmort.run(study)
     monkeypatch.setattr(LeeCarter, "fit", None)
@@ -71,8 +72,15 @@ def test_what_would_need_a_new_fit_is_refused(study, fits, changes, message):
         revmort.run(given(study, fits), changes=changes)
 
 
+@pytest.mark.slow
 def test_the_command_shows_and_writes_the_errors(cli):
     cli("init")
     assert "drift" in cli("fit", "study.toml", "--paths", 50, "--out", "out").out.partition("Estimates")[2]
     with open("out/summary.csv") as file:
         assert file.readline() == "kind,model,sex,parameter,estimate,se\n"
+
+
+def test_sexes_that_were_fitted_with_other_factors_are_refused(study, fits):
+    men = revmort.fit(study, changes={"mortality.lc.factor": 2}).mortality["lc"]["male"]
+    with pytest.raises(revmort.RevmortError, match="different `closure` or `factor`"):
+        study.set({"mortality": {"lc": fits.mortality["lc"] | {"male": men}}})

@@ -57,6 +57,7 @@ def test_a_groups_rows_are_those_of_its_loans_alone(count):
         assert list(grouped[column][:30]) == approx(list(alone[column][:30]), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_command_writes_them_by_loan(cli):
     cli("init", "--template", "capital")
     uk_tape().to_csv("tape.csv", index=False)

@@ -36,6 +36,7 @@ def as_expected(couples):
     return old, new.assign(death2=np.where(old["id"] < 8, "yes", "no")) if couples else new
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("couples", [False, True])
 @pytest.mark.parametrize("of", ["value", "nneg", "fair.value"])
 def test_a_year_as_expected_has_no_experience(of, couples):
@@ -44,6 +45,7 @@ def test_a_year_as_expected_has_no_experience(of, couples):
     assert list(lines[EXPERIENCE + OTHERS]) == approx([0] * 9, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("of", "rate"), [("value", 0.04), ("nneg", 0.04), ("fair.value", 1.04 * 1.015 - 1)])
 def test_the_discount_unwinds_at_the_rate_and_the_spread(of, rate):
     """In yearly steps, with nothing paid in force, all the year's cash comes at its end."""
@@ -53,6 +55,7 @@ def test_the_discount_unwinds_at_the_rate_and_the_spread(of, rate):
     assert lines["unwinding of the discount"] == approx(rate * lines["opening"], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_unwinding_holds_the_time_value_that_the_guarantee_loses():
     study = uk_study(MORTGAGE | {"sale_cost": 0}, FLAT, None, data__mortality=dies_after(10))
     old = pd.DataFrame({"id": [1], "age": 70, "sex": "F", "house_value": 100.0, "balance": 60.0, "rate": 0.06})
@@ -89,6 +92,7 @@ def test_each_departure_falls_on_its_own_line(uneventful, step, columns, changes
     assert moves[step] == approx(moves["closing"], abs=0.05)
 
 
+@pytest.mark.slow
 def test_expected_draws_are_no_experience():
     study, old = uk_study(MORTGAGE | {"drawdown": 0.2}, FLAT), uk_tape(undrawn=10_000.0)
     new = a_year_on(old)
@@ -96,6 +100,7 @@ def test_expected_draws_are_no_experience():
     assert list(lines[EXPERIENCE[3:] + OTHERS]) == approx([0] * 6, abs=0.05)
 
 
+@pytest.mark.slow
 def test_new_loans_and_those_that_await_a_sale_have_their_own_lines():
     keys = {"date": "2019-12-31", "awaiting_sale": "value"}
     study, whole = uk_study(MORTGAGE | {"delays": {"death": 1}}, FLAT, data__tape=keys), uk_tape(6)
@@ -107,6 +112,7 @@ def test_new_loans_and_those_that_await_a_sale_have_their_own_lines():
     assert list(lines[EXPERIENCE[3:] + OTHERS[:2]]) == approx([0] * 5, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_loan_that_vanishes_is_not_given_a_cause():
     study, old = uk_study(MORTGAGE, FLAT), uk_tape()
     found = revmort.change(study, study.set({"start": 2021}), tapes=(old, a_year_on(old)[1:]), method="roll-forward")
@@ -124,6 +130,7 @@ def test_what_cannot_be_rolled_is_refused(start, keys, message):
         revmort.change(uk_study(), uk_study(start=start), **keys)
 
 
+@pytest.mark.slow
 def test_an_ordinary_change_takes_the_fair_value_too():
     study, old = uk_study(measure=FAIR), uk_tape(held_spread=0.015)
     new = old.assign(held_spread=0.02)
@@ -132,6 +139,7 @@ def test_an_ordinary_change_takes_the_fair_value_too():
     assert lines["tape.held_spread"] == approx(after - before)
 
 
+@pytest.mark.slow
 def test_expenses_that_rise_as_assumed_are_no_change_of_assumptions():
     study, old = uk_study(MORTGAGE | {"expense_inflation": 0.05}, FLAT, measure=FAIR), uk_tape(2, held_spread=0.01)
     old, later = old.assign(exit_expense=1000.0), {"contract.loan.annual_expense": 94.5}
@@ -139,6 +147,7 @@ def test_expenses_that_rise_as_assumed_are_no_change_of_assumptions():
     assert list(lines[EXPERIENCE[3:] + OTHERS]) == approx([0] * 6, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_hecms_line_is_expected_to_grow_and_to_be_drawn():
     line = {"model": "hecm", "plan": "credit-line", "annual_premium": 0, "yearly_drawdown": 0.2}
     old = uk_tape(1, balance=120_000.0, rate=0.06, undrawn_line=100_000.0, original_house_value=3e5)
@@ -147,6 +156,7 @@ def test_a_hecms_line_is_expected_to_grow_and_to_be_drawn():
     assert list(lines[EXPERIENCE[3:] + OTHERS]) == approx([0] * 6, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_contract_with_no_debt_has_the_cash_of_its_cash_flows():
     study = uk_study({"model": "home-reversion", "share": 0.5}, FLAT, measure=FAIR)
     old = uk_tape(2, held_spread=0.01).drop(columns="rate")

@@ -24,6 +24,7 @@ def test_an_implied_volatility():
     assert list(found.table.loc[0, ["solution", "solution_se"]]) == approx([0.2, 0], abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_solution_varies_between_seeds_as_its_error_says():
     short = study(mortality=dies_after(15), max_age=86, paths=300)
     target = {"nneg": put(95_000 * np.exp(0.15), 40_000 * np.exp(0.75), 0.02, 0.2, 15)}
@@ -104,6 +105,7 @@ def test_an_index_varies_between_seeds_as_its_error_says():
     assert rows["total"].std() == approx(rows["total_se"].mean(), rel=0.4)
 
 
+@pytest.mark.slow
 def test_with_no_ranges_a_book_has_the_standard_moves_as_stresses():
     found = revmort.sensitivity(uk_study(), uk_tape(2), figures=["value"], points=24)
     stress = book(uk_study(stress={"s": {"deferment_shift": 0.01}}), uk_tape(2)).stresses
@@ -169,3 +171,9 @@ def test_figures_follow_the_users_style_with_legends_and_units():
     assert own.patches[0].get_facecolor() == (1, 0, 0, 1)
     with pytest.raises(revmort.RevmortError, match="several rows share one age"):
         revmort.plots.grouped(TABLE, "nneg", by="age")
+
+
+def test_a_rates_change_is_a_percentage_too_and_no_row_is_dropped_from_a_figure():
+    assert "$-$0.3000" in revmort.to_latex(pd.DataFrame({"premium_change": [-0.003]}))
+    with pytest.raises(revmort.RevmortError, match="some rows have no age"):
+        revmort.plots.grouped(TABLE.assign(age=[65, 70, 75, np.nan]), "nneg", by="age")

@@ -58,6 +58,7 @@ def test_mass_prepayment_passes_it_by():
     assert cash[1] == approx(cash[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ended_in", [0, 1])
 def test_a_change_keeps_every_loan_when_one_tape_alone_has_ended_ones(ended_in):
     tapes = [uk_tape(), uk_tape()]

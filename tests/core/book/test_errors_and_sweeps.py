@@ -21,6 +21,7 @@ def test_the_spread_of_unequal_batches_is_the_textbook_one():
     assert spread.se == approx(np.sqrt(between / sizes.sum()), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loan_by_loan", [False, True])
 def test_a_loans_errors_are_those_of_its_own_paths_in_batches(loan_by_loan):
     study = STUDY.set({"paths": 8000})
@@ -37,6 +38,7 @@ def test_one_block_gives_no_errors_and_breakdowns_never_sum_them():
     assert "nneg" in results.breakdown("sex") and "nneg_se" not in results.breakdown("sex")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("key", "value"), [("contract.lump.sale_cost", 0.2), ("max_age", 105)])
 def test_a_swept_book_is_the_book_under_that_setting(key, value):
     results = revmort.portfolio(STUDY, TAPE, changes={"sweep": {key: [value], "borrower.age": [65]}})

@@ -27,6 +27,7 @@ def test_a_certain_repayment_is_discounted_at_the_rate_and_the_spread():
     assert list(loans["fair.value"]) == approx(1000 * (1.06 / 1.03 / np.array([1.01, 1.02])) ** 10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plain", [False, True])
 @pytest.mark.parametrize(
     "changes",
@@ -44,6 +45,7 @@ def test_each_loan_has_the_value_that_it_has_alone(changes, plain):
     assert found["fair.value"] == approx(found.loans["fair.value"].sum())
 
 
+@pytest.mark.slow
 def test_a_large_book_keeps_its_fast_route():
     study, tape = uk_study(measure=FAIR), uk_tape(600, held_spread=np.linspace(0, 0.03, 600))
     fast, exact = (book(study.set({"exact": exact}), tape).baseline for exact in (False, True))
@@ -96,6 +98,7 @@ def test_a_spread_is_solved_as_the_new_loans_own_on_the_curve_of_its_day(tmp_pat
         revmort.portfolio(uk_study(measure=FAIR, data__tape=keys), tape.assign(years_in_force=2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("contract", [MORTGAGE | {"initial_expense": 3000}, LUMP], ids=["mortgage", "lump-sum"])
 def test_a_solved_spread_allows_for_the_fee_and_the_cost_of_making_the_loan(tmp_path, contract):
     (tmp_path / "curves.csv").write_text("date,1Y,30Y\n2019-12-31,0.04,0.04\n")

@@ -30,6 +30,7 @@ def methods(results):
     return results.baseline.methods["method"].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("economy", "mortality", "nneg"), [("black-76", "life-table", 95_931), ("gbm", "lee-carter", 109_033)]
 )
@@ -197,6 +198,7 @@ def test_a_lump_sum_that_stops_growing_at_the_exit_is_sorted_to_the_right_value(
     assert methods(results) == ["sorted"] and results.baseline["risk_free_value"] == approx(ending @ debt)
 
 
+@pytest.mark.slow
 def test_results_name_each_products_method_and_the_reason(cli, tmp_path):
     cli("init")
     TAPE.assign(product=["lump", "fee", "fee"]).to_csv("tape.csv", index=False)

@@ -184,6 +184,7 @@ def test_a_curve_and_period_tables_are_those_of_the_few_paths():
     assert np.array_equal(few._period_hazards(loan, 0, 4), on_all(lambda block: whole.case(block).period_hazards(4)))
 
 
+@pytest.mark.slow
 def test_the_end_of_each_option_on_the_tape_is_a_pilot(small):
     study, tape = book({"model": "lifetime-mortgage"}, termination={"t": BEHAVIOURAL})
     tape = tape.drop(columns="margin").assign(rate=0.06, undrawn=np.where(tape.index == 100, 150_000, 0))
@@ -243,6 +244,7 @@ def test_a_size_that_is_too_rough_is_tightened_or_given_up(small, monkeypatch):
     assert fast.baseline["nneg"] == pytest.approx(exact.baseline["nneg"], rel=3e-4)
 
 
+@pytest.mark.slow
 def test_a_bias_in_the_spreading_is_found_on_fresh_loans(small, monkeypatch):
     spread = spreading._ByPath.spread
     monkeypatch.setattr(spreading._ByPath, "spread", lambda *given: 1.001 * spread(*given))

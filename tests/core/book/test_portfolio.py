@@ -55,6 +55,7 @@ def test_the_fast_way_and_the_loan_by_loan_way_agree(seed, loans, fraction, chan
         assert ours.to_numpy() == approx(getattr(slow, part)[ours.columns].to_numpy(), rel=1e-9, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("premium", [0.004, "fair"])
 def test_a_tape_of_one_loan_agrees_with_run(premium):
     study = starter(paths=1000, contract__lump__premium=premium, stress={"crash": {"house_price_fall": 0.2}})

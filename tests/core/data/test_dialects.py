@@ -44,6 +44,7 @@ def test_a_long_table_of_counts(folder, dialect, rng, sexes, missing):
         assert population.rates == approx(deaths[s] / exposures[s], rel=1e-12, nan_ok=True)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(DIALECTS, SEEDS, st.booleans())
 def test_a_wide_table_of_rates(folder, dialect, rng, years_across):

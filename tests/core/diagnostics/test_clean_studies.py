@@ -28,6 +28,7 @@ def test_the_fixture_sees_a_doubt(doubts):
     assert {key for key, _ in doubts} == {"mortality.lc", "economy.var"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "study", ["bundled:demo.toml", "bundled:starter.toml", Path(__file__).parent / "cases/plain.toml"]
 )

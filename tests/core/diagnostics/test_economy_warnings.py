@@ -113,6 +113,7 @@ def added(results):
     return int(re.search(r"raises .* about (\d+)%", warning)[1]) / 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("steps", "changes"),
     [(1, {}), (2, {}), (1, {"borrower.age": 85}), (1, {"contract.c.sale_delay": 1, "contract.c.ltv": 0.5})],

@@ -118,11 +118,13 @@ def test_noise_is_told_from_real_risk_of_the_same_size(counts):
     assert not said(ran(steady(counts=counts)), NOISE)
 
 
+@pytest.mark.slow
 def test_wills_sherris_takes_portugals_noise_for_risk():
     data = hmd("PRT", ages=[55, 95], years=[1970, 2019])
     assert said(ran(data, {"model": "wills-sherris"}), NOISE)
 
 
+@pytest.mark.slow
 def test_lee_carter_on_two_centuries_misses_today():
     data, model = hmd("GBRTENW", ages=[0, 100], years=[1841, 2019]), {"model": "lee-carter"}
     results = ran(data, model, borrower__sex="male")

@@ -114,6 +114,7 @@ def test_every_sum_is_that_of_loan_by_loan(contract, lapses, seed):
     assert_same_sums(book_of(study(contract, *lapses), tape(contract, seed=seed)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("contract", [CONTRACTS[7], CONTRACTS[-1]])
 def test_deflators_and_shocks_reach_it(contract):
     from revmort.engine.stress.models import with_scaled_lapses
@@ -149,6 +150,7 @@ def test_a_break_even_premium_is_the_same():
     assert fast["premium"] == pytest.approx(slow["premium"], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_drawn_houses_agree_within_errors_on_any_workers():
     chosen, loans = study(CONTRACTS[0], BY_LTV, 0.2, paths=1000, steps_per_year=1), tape(CONTRACTS[0], 6)
     fast, slow = both_ways(book_of(chosen, loans))
@@ -218,6 +220,7 @@ def test_a_large_book_leaves_out_the_oldest_ages_and_says_what_that_costs(contra
     assert revmort.portfolio(chosen, loans).baseline["nneg"] == exact["nneg"]
 
 
+@pytest.mark.slow
 def test_stresses_agree():
     stress = {"lapses": {"prepayment_factor": 2.0}, "sale": {"house_price_fall": 0.2}}
     chosen, loans = study(LINE, TERMINATIONS[1], 0.1, stress=stress), tape(LINE, 2)

@@ -144,6 +144,7 @@ def test_a_multiple_in_percent_is_a_bad_row():
         revmort.read_tape(BOOK.assign(mortality_multiple=[250, 1, 1, 1]))
 
 
+@pytest.mark.slow
 def test_ratings_and_traits_are_stored_with_the_results(tmp_path):
     borrower = {"borrower__age_rating": 3, "borrower__traits": {"band": "B"}, "borrower__mortality_multiple": 1.5}
     results = revmort.run(starter(**borrower))

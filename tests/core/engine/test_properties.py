@@ -2,6 +2,7 @@
 
 import attrs
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
@@ -45,6 +46,7 @@ def test_repayment_and_shortfall_make_the_balance_on_every_path(borrower, loan):
     assert (found.paths["repayment"] + found.paths["shortfall"]).to_numpy() == approx(balance, rel=1e-10)
 
 
+@pytest.mark.slow
 @given(strategies.borrowers(), LOANS, st.floats(0.1, 10))
 def test_amounts_scale_with_the_house(borrower, loan, scale):
     one, other = value(borrower, loan), value(attrs.evolve(borrower, house_value=scale * borrower.house_value), loan)
@@ -53,18 +55,21 @@ def test_amounts_scale_with_the_house(borrower, loan, scale):
     assert other["crossover"] == approx(one["crossover"])
 
 
+@pytest.mark.slow
 @given(strategies.borrowers(), LOANS, st.sampled_from(["ltv", "sale_cost"]), st.floats(0, 0.3))
 def test_the_nneg_does_not_fall_as_ltv_or_sale_cost_rises(borrower, loan, key, rise):
     higher = attrs.evolve(loan, **{key: getattr(loan, key) + rise})
     assert value(borrower, higher)["nneg"] >= value(borrower, loan)["nneg"]
 
 
+@pytest.mark.slow
 @given(strategies.borrowers(), LOANS, st.floats(0.5, 0.999), st.sampled_from(["pool", "loan"]))
 def test_cvar_is_at_least_var(borrower, loan, level, risk):
     found = value(borrower, loan, levels=[level], risk=risk)
     assert found["cvar"] >= found["var"]
 
 
+@pytest.mark.slow
 @given(strategies.borrowers(youngest=70), st.floats(0.05, 0.25), st.floats(0, 0.015))
 def test_the_fair_premium_is_worth_the_nneg(borrower, ltv, margin):
     found = value(borrower, LumpSum(ltv=ltv, margin=margin, premium="fair"))

@@ -146,6 +146,7 @@ def study():
     return revmort.Study.load("bundled:starter.toml", small | {"sampling": "sobol"})
 
 
+@pytest.mark.slow
 def test_a_solved_premium_and_the_figures_after_it_have_honest_errors(study):
     rows = [revmort.run(study, changes={"seed": seed}).table.iloc[0] for seed in range(30)]
     for figure in ("premium", "nneg", "epv"):

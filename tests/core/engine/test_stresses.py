@@ -79,6 +79,7 @@ def test_shocks_to_the_house_match_black_76(stress, volatility, deferment):
     assert results.stresses["nneg"][0] == pytest.approx(puts @ ending, rel=1e-9)
 
 
+@pytest.mark.slow
 @each_route
 @pytest.mark.parametrize(
     ("stress", "by_hand"),
@@ -131,6 +132,7 @@ def test_path_lapses_are_scaled_once():
     assert row["nneg_change"] < 0
 
 
+@pytest.mark.slow
 @each_route
 def test_expenses_are_scaled(value):
     costs = {"initial_expense": 2.0, "annual_expense": 1.0, "exit_expense": 3.0}
@@ -160,6 +162,7 @@ def test_expenses_are_scaled_in_a_sorted_book():
     assert ROUTES["sorted"](study({"expense_factor": 1.5}, **models)).baseline.methods["method"].tolist() == ["sorted"]
 
 
+@pytest.mark.slow
 @each_route
 def test_solved_terms_are_held(value):
     results = value(

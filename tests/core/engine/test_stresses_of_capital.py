@@ -29,6 +29,7 @@ def under(study, tape, stress):
     return book(study.set({"stress.s": stress}), tape).stresses.iloc[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("economy", [FLAT, HOUSE_RISK], ids=["black-76", "house-risk"])
 @pytest.mark.parametrize("key", PAIRS)
 def test_a_stress_gives_the_figures_of_the_changed_study(key, economy):
@@ -80,6 +81,7 @@ def test_mass_prepayment_brings_that_share_of_each_debt_and_its_charge():
     assert stressed["nneg"] == approx(0.6 * base["nneg"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [2, 520])
 @pytest.mark.parametrize("timing", ["middle", "start"])
 def test_a_sale_in_the_first_step_bears_the_whole_fall(timing, count):

@@ -76,6 +76,7 @@ def test_the_printed_var_has_table_4_5s_covariance_and_prices_a_loan():
     assert revmort.run(central).baseline["epv"] == approx(revmort.run(flat).baseline["epv"])
 
 
+@pytest.mark.slow
 def test_the_likely_cause_of_table_5_1_is_shown_as_an_explanation_and_never_as_a_match():
     lines = {line.figure[23:]: line for line in why_table_5_1_differs(Setting(shared("data"), {"paths": 500}))}
     assert {line.evidence for line in lines.values()} == {"explanation"}

@@ -35,6 +35,7 @@ def test_every_table_of_results_is_compared_whole_or_listed(table):
     assert (table["status"] == "needs data").sum() == 10
 
 
+@pytest.mark.slow
 def test_most_values_match(table):
     values = table[(table["evidence"] == "value") & (table["status"] != "needs data")]
     assert len(values) > 110 and (values["status"] == "matches").mean() > 0.85

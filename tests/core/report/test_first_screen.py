@@ -62,7 +62,7 @@ def test_each_basis_has_its_own_answer_and_range(results):
 
 def test_drivers_are_changes_from_the_cards_own_figure(results):
     base = results["calm"]["nneg"]
-    moved = {d.name: (d.down, d.up) for d in drivers(results, headlines(results)[0])}
+    moved = {d.name: (d.down, d.up) for d in drivers(results, headlines(results)[0]) if "±" not in d.name}
     crash = results.stresses.set_index("economy").loc["calm", "nneg"]
     young, old = results.sweeps.set_index("economy").loc["calm", "nneg"]
     assert moved == {
@@ -74,7 +74,7 @@ def test_drivers_are_changes_from_the_cards_own_figure(results):
 
 def test_a_sweep_that_changes_the_basis_is_shown_apart():
     swept = revmort.run(study(sweep={"economy.market.growth": [0.02]}).set(SMALL))
-    assert drivers(swept, headlines(swept)[0]) == []
+    assert all("±" in driver.name for driver in drivers(swept, headlines(swept)[0]))
     market, forecast = plots.sensitivities(swept).axes
     assert not market.lines and list(forecast.lines[0].get_ydata()) == list(swept.sweeps["nneg"])
 

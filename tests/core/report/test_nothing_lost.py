@@ -35,6 +35,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("listed", [True, False], ids=["this release", "no list, as in 0.1"])
 @pytest.mark.parametrize("name", ["results.csv", "exits.csv", "results.json", "report.html", "results.xlsx"])
 def test_an_edited_output_is_the_users(results, tmp_path, name, listed):

@@ -59,6 +59,7 @@ def test_the_page_in_a_browser(folder, tmp_path, results, width):
     assert page["text"].count(SCRIPT) > 5 and FORMULA in page["text"]
 
 
+@pytest.mark.slow
 def test_the_page_is_self_contained(folder):
     links = re.findall(r'(?:src|href)="([^"]*)', (folder / "report.html").read_text(encoding="utf-8"))
     assert links and all(link.startswith(("data:", "#")) for link in links)
@@ -100,6 +101,7 @@ def test_a_later_run_leaves_no_stale_table_and_keeps_the_users_files(folder, tmp
     assert not (earlier / "sweeps.csv").exists() and (earlier / "mine.csv").exists()
 
 
+@pytest.mark.slow
 def test_a_tape_is_never_overwritten(tmp_path):
     revmort.synthetic_tape(3).to_csv(tmp_path / "loans.csv", index=False)
     with pytest.raises(RevmortError, match="it is an input of this run"):

@@ -156,6 +156,7 @@ def test_formulas_and_their_closed_forms_give_what_calling_the_step_does(contrac
     np.testing.assert_allclose(revmort.run(chosen).baseline.paths, quick, rtol=1e-9, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", ["insurer", "lender"])
 @pytest.mark.parametrize("base", [Hecm, LumpSum])
 def test_a_subclass_that_rolls_up_on_arrays_is_honoured(base, side):
@@ -213,6 +214,7 @@ def test_a_subclass_may_adjust_a_leg_as_an_array_or_call_it():
     np.testing.assert_allclose(paths["fee"], paths["same"] / 2)
 
 
+@pytest.mark.slow
 def test_a_subclass_keeps_the_level_of_its_own_growth():
     class Loaded(LumpSum):
         def growth(self, case, extra=0.0):

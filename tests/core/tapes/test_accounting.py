@@ -32,6 +32,7 @@ def test_every_name_in_the_manual_works_as_a_heading():
     assert [meaning_of(name)[0] for name in names] == names
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("heading", ["completion", "Funding Date", "Closing Date", "Advance Date"])
 def test_the_day_on_which_a_loan_began(heading):
     results = valued(pd.read_csv(CASES / "completion.csv").rename(columns={"completion": heading}))
@@ -50,6 +51,7 @@ def test_a_loans_age_is_in_years_with_a_warning_or_in_the_unit_that_is_given():
     assert [valued(years).baseline["nneg"], mapped.baseline["nneg"]] == approx([12_359] * 2, abs=0.6)
 
 
+@pytest.mark.slow
 def test_one_warning_names_every_column_that_is_left_and_what_is_assumed(tmp_path):
     tape = CLEAN.rename(columns={"rate": "Zinssatz"}).assign(Makler="x", Broker="y", Branch="z", Empty="")
     results = valued(tape, by=["Branch"], ignore=["Broker"])
@@ -123,6 +125,7 @@ def test_loans_with_no_borrowers_are_still_loans():
     assert facts["layout"] == "a loan tape" and "age, sex, house_value, balance" in facts["to settle"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tape", "words"),
     [

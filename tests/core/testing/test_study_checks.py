@@ -33,6 +33,7 @@ def test_a_fault_under_the_studys_options_fails_on_its_tape(cli):
     assert [line for line in out.splitlines() if line.startswith("FAIL")] == ["FAIL  a_book_is_the_sum_of_its_loans"]
 
 
+@pytest.mark.slow
 def test_a_contract_that_reads_the_house_raises_no_false_alarm():
     models = study(DrawIfPoor(rate=0.06), economy__market__house_volatility=0.1)
     assert revmort.check(models).query("not passed")["problem"].tolist() == []

@@ -117,6 +117,7 @@ def test_the_valuer_covers_every_contract():
     assert {*TERMS, "lifetime-mortgage"} == set(built_in)  # That one has valuer_uk.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TERMS)
 @given(st.data())
 def test_a_new_contract(name, data):

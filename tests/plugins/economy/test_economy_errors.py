@@ -73,6 +73,7 @@ def spread_over_error(model, draw, count):
     return list(spread / np.median([table["se"] for table in tables], axis=0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{}, {"volatility_horizon": 3}, {"volatility": 0.1}])
 def test_gbms_estimates_vary_as_their_errors_say(keys):
     model = Gbm(**{"volatility": "fitted", "growth": "fitted", "rate": 0.03} | keys)

@@ -45,6 +45,7 @@ def test_the_martingale_test(kind, sampling):
     assert len(table) == 12 and table["z"].abs().max() < 4
 
 
+@pytest.mark.slow
 def test_the_example():
     shared("data")
     results = revmort.run(ROOT / "examples/house-models.toml", changes={"paths": 500, "steps_per_year": 2})

@@ -19,6 +19,7 @@ def one_sided(results):
     return [text for text in results.warnings if "one side" in text]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stress", "inputs"), SHIFTS)
 def test_a_stress_moves_the_tests_own_inputs_if_it_follows(stress, inputs):
     results = book(uk_study(measure={"evt": TYPED | {"follows_stresses": True}}, stress={"s": stress}), uk_tape())
@@ -49,6 +50,7 @@ def test_the_turning_point_in_a_stress_can_be_left_out(wanted):
     assert results.stresses.filter(like="just_met").notna().any().any() == wanted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fundamental", "adjustment"), [(0, 1.012), (0.005, 1.012 / 1.005), (0.02, 1)])
 def test_the_benefit_is_the_liabilities_discount_at_a_safe_notes_spread_less_the_fundamental(fundamental, adjustment):
     test = TEST | {"liabilities": {5: 300, 12: 900}, "fundamental_spread": fundamental}

@@ -216,3 +216,21 @@ def test_a_measure_sees_the_paths_under_a_stress_and_on_some_of_them():
     assert whole.loan["equity"] == approx(
         np.maximum(0.95 * whole.loan["house"] - 40_000 * np.exp(0.05 * np.arange(50)), 0)
     )
+
+
+def test_a_point_of_deferment_is_a_point_on_the_typed_rate():
+    found = revmort.run(uk_study(measure={"g": {"model": "greeks", "key_rates": []}})).baseline
+    up, down = (revmort.run(uk_study(economy__market__deferment_rate=q)).baseline["nneg"] for q in (0.031, 0.029))
+    assert found["g.nneg_deferment"] == approx(5 * (up - down), rel=1e-4)
+
+
+def test_the_swaps_age_leaves_the_other_instruments_alone():
+    assert hedged(age=115, terms=[10])["h.removed_by_puts"] == hedged(terms=[10])["h.removed_by_puts"]
+
+
+def test_what_lapses_spoil_is_warned_of():
+    exits = {"model": "behavioural", "prepayment": 0.05, "ltv_response": {0.5: 1, 1: 0}}
+    measures = {"h": {"model": "hedge", "terms": [20]}, "u": {"model": "utility"}}
+    results = revmort.run(study(LUMP, REAL | {"house_volatility": 0.1}, exits=exits, paths=100, measure=measures))
+    assert "h.basis_risk" not in results.baseline.estimates
+    assert "is of one house" in str(results.warnings) and "flatters a loan" in str(results.warnings)

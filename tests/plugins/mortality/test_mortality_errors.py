@@ -33,6 +33,7 @@ def test_cbd_has_the_errors_of_a_binomial_regression():
     assert fit.cov_params().loc[names, names].to_numpy() == approx(theirs.cov_params(), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "keys", "names"),
     [
@@ -77,6 +78,7 @@ def test_wills_sherris_allows_for_shocks_that_ages_share():
     assert spread_over_error(fits, ["a", "b", "sigma"]) == approx([1, 1, 1], abs=0.2)
 
 
+@pytest.mark.slow
 def test_li_lees_common_terms_vary_as_their_errors_say():
     rng, exposures, fits = np.random.default_rng(5), 2000 / RATES, []
     for _ in range(40):

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::revmort.RevmortWarning")
 
 LOAN = {"model": "lifetime-mortgage", "ltv": 0.3, "rate": float(np.log(1.06))}
 MARKET = {"model": "gbm", "volatility": 0.13, "rate": 0.04, "rental_yield": 0.03}
-OPTIMAL = {"model": "optimal-prepayment"}
+OPTIMAL = {"model": "optimal-prepayment", "refits": 0}
 
 
 @pytest.mark.parametrize("row", [0, 3, 9, 18])
@@ -79,6 +79,20 @@ def test_a_book_of_couples_in_force_is_worth_less_for_it():
     )
     assert (chosen.loans["value"] < held.loans["value"]).all()
     assert list(chosen.loans["value"]) == approx(list(50_000 * (1 + tape["rate"]) / 1.04), rel=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("as_book", [False, True])
+def test_the_error_of_the_nneg_takes_in_the_rules_own_noise(as_book):
+    def nneg(seed, refits):
+        exits = OPTIMAL | {"training_paths": 300, "refits": refits}
+        own = study(LOAN | {"rate": 0.05, "ltv": 0.6}, MARKET, dies_after(15), exits, paths=1000, max_age=86, seed=seed)
+        tape = pd.DataFrame({"id": [1], "age": 70, "sex": "F", "house_value": 1e5, "balance": 6e4})
+        return (book(own, tape) if as_book else revmort.run(own)).baseline.estimates["nneg"]
+
+    runs = [nneg(seed, 4) for seed in range(16)]
+    assert np.std([run.value for run in runs], ddof=1) == approx(np.mean([run.se for run in runs]), rel=0.4)
+    assert nneg(0, 0).se < 0.7 * runs[0].se
 
 
 def test_a_contract_with_no_debt_is_refused():

@@ -21,7 +21,7 @@ from revmort.engine.book.tasks import Runner, batches, do_task, keeping_worst, o
 from revmort.engine.book.totals import LOAN_COLUMNS, Job, Task, Totals
 from revmort.engine.book.verify import sample_to_verify
 from revmort.engine.combination import Combination
-from revmort.engine.figures import Reporting, carry_errors, measured_by_loan, merged, sum_of
+from revmort.engine.figures import Reporting, carry_errors, measured_by_loan, merged, sum_of, with_solving_errors
 from revmort.engine.markets import add_shares
 from revmort.engine.store import Store
 from revmort.engine.stress.mass import repay_at_once
@@ -281,6 +281,11 @@ class Book:
             self._outcome(setting, totals, contracts, blocks, rough), totals, contracts, blocks, rough
         )
 
+    def _solved_again(self, setting: Setting, other: Combination, rough: Reporting) -> dict[str, Estimate]:
+        book, (product, contract) = copy.copy(self), next(iter(self.contracts.items()))
+        book.combination, book.job = other, attrs.evolve(self.job, combination=_for_workers(other))
+        return book._on_pilot(setting, product, rough, contract)
+
     def value(self, setting: Setting, reporting: Reporting, by_loan: bool = True) -> Valuation:
         blocks, paths, grid = self.combination.blocks, self.combination.sampling.paths, self.combination.grid
         reporting.check_size(paths, self.combination.horizon)
@@ -291,6 +296,8 @@ class Book:
         for product, errors in self.errors.items():
             on_pilot = functools.partial(self._on_pilot, setting, product, reporting)
             estimates = carry_errors(estimates, self.contracts[product], errors, on_pilot)
+        solved_again = functools.partial(self._solved_again, setting)
+        estimates = with_solving_errors(estimates, self.combination, reporting, solved_again)
         accumulators = list(totals.accumulators.values())
         by_path = dict(merged([accumulator.by_path for accumulator in accumulators]))
         by_path.setdefault(

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, NamedTuple
 
 import attrs
+import numpy as np
 
 from revmort import Array, Estimate, Figure, Measure, OptionError, Outcome, RevmortError, Tags, option, warn
 
@@ -78,7 +79,10 @@ class Greeks(Measure):
             yield Bump(f"delta_{region}", _of_region(region))
         yield Bump("vega", lambda move: {"volatility_shift": move})
         if outcome.basis != "real-world":
-            yield Bump("deferment", lambda move: {"deferment_shift": move})
+            # That stress compounds with the rate, and the move is to add to it.
+            is_annual = outcome.compounding == "annual" and "rental_yield" in outcome.scenarios
+            growth = float(np.exp(outcome.scenarios["rental_yield"][:, 0].mean())) if is_annual else 1.0
+            yield Bump("deferment", lambda move: {"deferment_shift": move / growth})
         yield Bump("rho", lambda move: {"zero_rate_shift": move})
         for term in self.key_rates:
             yield Bump(f"rho_{term}", self._around(term))

@@ -63,10 +63,21 @@ class Hedge(Measure):
         for kind, own in instruments.items():
             figures[f"removed_by_{kind}"] = 1 - _left(cost, own).var() / cost.var()
         if outcome.loan is not None:
-            single = self._cost(outcome.with_houses(drawn=True))
-            figures["single_house_removed"] = 1 - _left(single, everything).var() / single.var()
-            figures["basis_risk"] = (single - cost).var() / single.var()
+            figures |= self._of_one_house(outcome, cost, everything)
         return {name: float(value) for name, value in figures.items()}
+
+    def _of_one_house(self, outcome: Outcome, pooled: Array, instruments: Array) -> dict[str, float]:
+        single = self._cost(outcome.with_houses(drawn=True))
+        if "house_variance" in outcome.scenarios and np.allclose(single, pooled, rtol=1e-9):
+            warn(
+                "The house's own risk is drawn here, so `hedge` is of one house and not a pool. Value a tape for that."
+            )
+            return {}
+        left = _left(single, instruments)
+        return {
+            "single_house_removed": 1 - left.var() / single.var(),
+            "basis_risk": (single - pooled).var() / single.var(),
+        }
 
     def _cost(self, outcome: Outcome) -> Array:
         if self.of == "loss":
@@ -76,13 +87,14 @@ class Hedge(Measure):
     def _instruments(self, outcome: Outcome) -> dict[str, Array]:
         """What each pays, discounted: (paths, instruments). Those that would outlast the loans are left out."""
         survival, paths = outcome.survival(self.age), outcome.sample.paths
-        terms = np.array([term for term in self.terms if term <= min(outcome.times[-1], survival.shape[1] - 1)], int)
+        terms = np.array([term for term in self.terms if term <= outcome.times[-1]], int)
         yearly = np.searchsorted(outcome.times, np.arange(terms.max(initial=0) + 1) - 1e-9)
         discount = np.broadcast_to(outcome.cash_discount[:, yearly], (paths, len(yearly)))
         name = "house_price" if self.region is None else f"house_price:{self.region}"
         index = outcome.scenarios[name][:, terms * outcome.steps_per_year]
         index = index / index.mean(axis=0)
         puts = np.hstack([np.zeros((paths, 0)), *(discount[:, terms] * np.maximum(k - index, 0) for k in self.strikes)])
+        survival = np.pad(survival, ((0, 0), (0, len(yearly))))
         surprise = survival[:, : len(yearly)] - survival[:, : len(yearly)].mean(axis=0)
         return {
             "forwards": discount[:, terms] * (index - 1),
