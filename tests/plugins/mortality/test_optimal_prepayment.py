@@ -86,8 +86,9 @@ def test_a_book_of_couples_in_force_is_worth_less_for_it():
 def test_the_error_of_the_nneg_takes_in_the_rules_own_noise(as_book):
     def nneg(seed, refits):
         exits = OPTIMAL | {"training_paths": 300, "refits": refits}
-        own = study(LOAN | {"rate": 0.05, "ltv": 0.6}, MARKET, dies_after(15), exits, paths=1000, max_age=86, seed=seed)
-        tape = pd.DataFrame({"id": [1], "age": 70, "sex": "F", "house_value": 1e5, "balance": 6e4})
+        keys = {"paths": 1024, "sampling": "sobol", "max_age": 86, "seed": seed}
+        own = study(LOAN | {"rate": 0.052, "ltv": 0.45}, MARKET, dies_after(15), exits, **keys)
+        tape = pd.DataFrame({"id": [1], "age": 70, "sex": "F", "house_value": 1e5, "balance": 45_000})
         return (book(own, tape) if as_book else revmort.run(own)).baseline.estimates["nneg"]
 
     runs = [nneg(seed, 4) for seed in range(16)]
