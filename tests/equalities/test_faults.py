@@ -57,7 +57,7 @@ def fit_economy_ignores_compounding(patch):
 
 def tables_under_set_are_merged(patch):
     patch.setattr(stress, "_is_numbered", lambda table: False)
-    patch.setattr(stress, "_dotted", stress.key_by_key)
+    patch.setattr(stress, "dotted_keys", stress.key_by_key)
 
 
 def todays_instalment_opens_the_loan(patch):

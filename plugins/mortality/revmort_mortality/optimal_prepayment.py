@@ -11,6 +11,8 @@ from revmort_mortality.termination import MultiCause
 
 #: The share that is left of those who all repay. A hazard must be finite.
 _LEFT = 1e-13
+#: The equalities whose two sides would have different rules.
+_UNMET = ("a_loan_rolls_forward", "nothing_jumps_at_a_whole_number", "volatility_may_be_split")
 
 
 @attrs.frozen(kw_only=True)
@@ -49,7 +51,7 @@ class OptimalPrepayment(MultiCause):
         return self.refits
 
     def exemptions(self) -> dict[str, str]:
-        reason = "The rule is fitted afresh for each loan and date, and a path's choice jumps when it changes."
+        reason = "The rule is fitted afresh for each loan, date and economy, and a path's choice jumps when it changes."
         return dict.fromkeys(_UNMET, reason)
 
     def solve(self, contract: Any, pricer: Pricer) -> StoppingRule:
@@ -65,9 +67,6 @@ class OptimalPrepayment(MultiCause):
         cover, rate, allowed = np.broadcast_arrays(*_signals(state))
         repays = state.solution.stops([cover, rate], allowed)
         return {"prepayment": repays * -np.log(max(1 - self.share, _LEFT)) / state.grid.dt}
-
-
-_UNMET = ("a_loan_rolls_forward", "nothing_jumps_at_a_whole_number")
 
 
 def _signals(state: LoanState) -> tuple[Array, Array, np.ndarray]:

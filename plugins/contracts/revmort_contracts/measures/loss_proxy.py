@@ -146,6 +146,8 @@ def simulated_figures(
     errors = errors_on(np.arange(sample.paths))
     if (share := errors["proxy_error"] / abs(quantile or 1)) > TOLERANCE:
         warn(f"The proxy for the simulated loss is off by {share:.1%} of it on unseen stresses.")
-    # So few stresses tell an error only roughly.
+    # So few stresses tell an error only roughly. The worst is one stress's, and varies as much as any one does.
+    typical = errors["proxy_error"]
+    own = {"proxy_error": typical / (2 * TESTS) ** 0.5, "proxy_worst_error": typical}
     rough = with_errors(errors, errors_on, sample).items()
-    return figures | {name: attrs.evolve(one, own_error=one.value / (2 * TESTS) ** 0.5) for name, one in rough}
+    return figures | {name: attrs.evolve(one, own_error=own[name]) for name, one in rough}
