@@ -88,7 +88,7 @@ class GridRun:
             combination, labels = setting.combination, setting.labels
             contract = continuous(study.contract[labels["contract"]], study.compounding)
             settled = None if held is None else held[tuple(labels.values())]
-            key = fingerprint(combination.keys["case"], contract, reporting, labels)
+            key = fingerprint(combination.keys["case"], combination.shocks, contract, reporting, labels)
             valuation = self._valued.get(key) or value_loan(setting, contract, reporting, settled)
             if not self._valued_base:
                 self._valued[key] = valuation

@@ -73,6 +73,11 @@ def test_a_region_that_no_loan_has_is_not_passed_over():
     assert "Suoth" in str([results.warnings, results.failures])
 
 
+def test_mass_prepayment_moves_a_single_loan():
+    results = revmort.run(uk_study(stress={"s": {"mass_prepayment": 0.4}}))
+    assert results.stresses["nneg"][0] == approx(0.6 * results.baseline["nneg"])
+
+
 def test_mass_prepayment_brings_that_share_of_each_debt_and_its_charge():
     tape = uk_tape(years_in_force=[1, 2, 6, 12])
     stressed = under(uk_study(), tape, {"mass_prepayment": 0.4})
