@@ -62,6 +62,13 @@ class Book(NamedTuple):
 
 
 HECM = 'contract.lump={model="hecm", plan="credit-line", undrawn_line=50000, yearly_drawdown=0.1, assign_at=0.98}'
+ISSUER = [
+    f"contract.lump.{term}"
+    for term in (
+        *('side="issuer"', "cap_claims=true", "eligible_share=0.85", "default_rate=0.02", "line_response=3"),
+        *("sale_delay=0.5", "default_delay=2", "servicer_advances=5000", "servicing_cost=300", "funding_spread=0.02"),
+    )
+]
 CAPPED = [
     "contract.lump.annual_fee=300",
     "contract.lump.rate_cap=0.08",
@@ -87,6 +94,7 @@ FURTHER = {
     "regions": Book(20_000, [HECM, BY_REGION], regions=tuple(REGIONS)),
     "drawn-houses": Book(4000, [*CAPPED, 'termination.t.ltv_response={"0.6"=1, "1.0"=0}']),
     "middle": Book(20_000, [HECM, 'exit_timing="middle"']),
+    "issuer": Book(20_000, [HECM, *ISSUER]),
     "million": Book(1_000_000, [HECM]),
 }
 

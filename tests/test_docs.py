@@ -3,7 +3,6 @@
 import json
 import re
 import runpy
-import shlex
 import tomllib
 from importlib import import_module
 from pathlib import Path
@@ -11,16 +10,12 @@ from pathlib import Path
 import pytest
 
 import revmort
-from helpers import ROOT, shared, starter
+from doc_pages import examples, missing_lines, run
+from helpers import ROOT, shared
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), *sorted(ROOT.glob("examples/*/README.md"))]
 #: What a heading loses in its anchor.
 UNWRITTEN = str.maketrans("", "", "'(),")
-SIMULATING = ("run", "fit", "backtest", "quote", "portfolio")
-
-
-def blocks(page):
-    return re.findall(r"^```(python|sh|toml)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
 
 
 def name_of(page):
@@ -29,19 +24,19 @@ def name_of(page):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::revmort.RevmortWarning")
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p) and p.stem != "getting-data"], ids=name_of)
-def test_the_examples_run(page, cli):
+@pytest.mark.parametrize("page", [p for p in PAGES if examples(p) and p.stem != "getting-data"], ids=name_of)
+def test_the_examples_run_and_print_what_the_page_shows(page, cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "110")
+    Path("examples").symlink_to(ROOT / "examples")
     scope = {"__name__": "__main__"}
-    for language, code in blocks(page):
-        if named := re.match(r"# (\w+\.(toml|py))\n", code):
-            Path(named[1]).write_text(code, encoding="utf-8")
-        elif language == "python":
-            exec(code, scope)
-        elif language == "toml":
-            assert not revmort.run(starter(**tomllib.loads(code))).failures
-        else:
-            for _, command, *arguments in map(shlex.split, code.splitlines()):
-                assert "Not valued" not in cli(command, *arguments, *["--paths", 200] * (command in SIMULATING)).err
+    for example in examples(page):
+        printed = run(example, scope, cli)
+        assert not missing_lines(example.output or "", printed), printed
+
+
+def test_a_page_may_not_show_another_figure_or_other_words():
+    assert not missing_lines("NNEG 1,234 ± 5\n...", "a title\nNNEG   1,235 ± 5")
+    assert len(missing_lines("NNEG 1,240 ± 5\nEPV 1,235 ± 5", "NNEG 1,235 ± 5")) == 2
 
 
 @pytest.mark.filterwarnings("ignore::revmort.RevmortWarning")
@@ -62,7 +57,7 @@ def test_the_notebook_runs(tmp_path, monkeypatch):
 def test_the_lines_for_each_country_read_the_publishers_files(tmp_path):
     for file in shared("data").glob("*/*"):
         (tmp_path / file.name).symlink_to(file)
-    for _, code in blocks(ROOT / "docs/getting-data.md"):
+    for _, code, _ in examples(ROOT / "docs/getting-data.md"):
         (tmp_path / "study.toml").write_text(code, encoding="utf-8")
         study = revmort.Study.load(tmp_path / "study.toml")
         assert len(study.history.frame(study.data.economy)) > 40 if study.data.economy else study.data.mortality

@@ -405,4 +405,5 @@ def value(world, terms):
     ledger = Ledger(world, terms)
     for path in world.paths:
         FOLLOW.get(terms["model"], follow_loan)(ledger, path)
+    valuer_hecm.finish(ledger.value)
     return ledger.value

@@ -45,6 +45,7 @@ class Account:
             self.undrawn = terms["undrawn"] if "undrawn" in self.given else terms["reserve"] * world.house
             self.running("advances", 0, self.first)
             self.running("expenses", 0, terms["initial_expense"])
+            self.running("loan_value", 0, terms["fee_paid"])
         else:
             self.first, self.undrawn = terms["first_advance"], terms["undrawn"]
             self.draws = [Draw(world.balance, terms["rate"])]

@@ -18,6 +18,8 @@ from .api.experiences import experience as experience
 from .api.explanations import Explanation as Explanation
 from .api.explanations import explain as explain
 from .api.inspecting import inspect as inspect
+from .api.plans import Plans as Plans
+from .api.plans import compare_quotes as compare_quotes
 from .api.quotes import Quote as Quote
 from .api.quotes import quote as quote
 from .api.results import Results as Results

@@ -1,6 +1,7 @@
 """Valuing a book under a study's models and stresses."""
 
 import functools
+import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, get_args
@@ -37,6 +38,8 @@ from revmort.engine.workspace import Workspace, check_needs
 from revmort.interfaces.fitting import population_for
 from revmort.model.borrower import Borrower
 from revmort.model.scenarios import REGION
+from revmort.model.sexes import MIXED as MIXED_SEX
+from revmort.model.sexes import SEXES
 from revmort.study.definition import Study
 from revmort.support import limits
 from revmort.support.entries import GRID_KINDS
@@ -316,12 +319,13 @@ def check_rows(tape: Tape, study: Study, workspace: Workspace) -> None:
         ages = rated
         for value in sorted(set(loans[sex].unique()) - {"", "?"}):
             firsts = []
-            for label, model in study.mortality.items():
+            sexes = SEXES if value == MIXED_SEX else [value]
+            for (label, model), own in itertools.product(study.mortality.items(), sexes):
                 try:
-                    held = population_for(model, study.data.mortality, value, study.start_year).ages[0]
+                    held = population_for(model, study.data.mortality, own, study.start_year).ages[0]
                     if ((loans[sex] == value) & (ages >= 0) & (ages < held)).any():
                         # A fit may reach younger ages than its data.
-                        held = min(held, workspace.projection(study, label, value).fit.population.ages[0])
+                        held = min(held, workspace.projection(study, label, own).fit.population.ages[0])
                     firsts.append(held)
                 except RevmortError:
                     continue  # It is reported when the model is fitted.
@@ -336,7 +340,8 @@ def check_rows(tape: Tape, study: Study, workspace: Workspace) -> None:
         allowed = [*study.contract, *([""] if len(study.contract) == 1 else [])]
         tape.flag(
             ~loans["product"].isin(allowed),
-            f"product '{{}}' is not one of the study's contracts ({listing(study.contract)})",
+            f"product '{{}}' is not one of the study's contracts ({listing(study.contract)}); "
+            "map it in `products` under [data.tape]",
             products,
         )
     for label in study.economy:

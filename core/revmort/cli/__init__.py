@@ -21,6 +21,7 @@ from revmort.cli import (
     modelling,
     options,
     pricing,
+    quoting,
     varying,
     welcome,
 )
@@ -38,7 +39,7 @@ _COMMANDS = [
     modelling.backtest,
     varying.solve,
     varying.sensitivity,
-    pricing.quote,
+    quoting.quote,
     modelling.reproduce,
     pricing.portfolio,
     changes.change,

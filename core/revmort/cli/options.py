@@ -59,6 +59,16 @@ def pairs(texts: Sequence[str], flag: str = "--set") -> dict[str, str]:
     return {key.strip(): value for key, _, value in (text.partition("=") for text in texts)}
 
 
+def lists(texts: Sequence[str], flag: str) -> dict[str, list[Any]]:
+    """From KEY=A,B,C."""
+
+    def values(text: str) -> list[Any]:
+        parsed = parse_value(f"[{text.strip('[]') if text.count('[') == 1 else text}]")
+        return parsed if isinstance(parsed, list) else [parse_value(part) for part in parsed.strip("[]").split(",")]
+
+    return {key: values(text) for key, text in pairs(texts, flag).items()}
+
+
 def changes(sets: Sequence[str], seed: int | None = None, paths: int | None = None) -> dict[str, Any]:
     given = {key: parse_value(value) for key, value in pairs(sets).items()}
     return given | {key: value for key, value in (("seed", seed), ("paths", paths)) if value is not None}

@@ -73,8 +73,12 @@ def _unpack(data: bytes) -> bytes:
         return data
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         limits.check(sum(m.file_size for m in archive.infolist()), limits.UNPACKED_BYTES, "bytes unpacked", _SPLIT)
-        members = [m for m in archive.infolist() if not m.is_dir() and not _CLUTTER.search(m.filename)]
+        members = members_of(archive)
         return archive.read(members[0]) if len(members) == 1 else data
+
+
+def members_of(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    return [member for member in archive.infolist() if not member.is_dir() and not _CLUTTER.search(member.filename)]
 
 
 def _gunzip(data: bytes) -> bytes:

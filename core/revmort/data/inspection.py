@@ -12,11 +12,13 @@ import pandas as pd
 from revmort.data import cells as cell
 from revmort.data.dates import to_stamp
 from revmort.data.kinds import Kind, kinds_for
-from revmort.data.kinds.advice import add_caution
+from revmort.data.kinds.advice import add_caution, toml
 from revmort.data.source import Reading, Source
 from revmort.data.table import Table
+from revmort.data.tape.hmbs.loans import holds_pools, read_pools
+from revmort.data.tape.keys import combined
 from revmort.data.tape.reader import Purpose
-from revmort.support.errors import RevmortError, listing
+from revmort.support.errors import RevmortError, in_file, listing
 from revmort.support.structure import build, keys_of
 
 #: Sheets that describe a workbook, and sheets of figures that a study seldom wants. They are tried last.
@@ -40,6 +42,8 @@ class Inspection:
 
 def inspect(file: str | os.PathLike[str], purpose: Purpose | None = None, /, **keys: Any) -> Inspection:
     """`purpose` is that of the study that would value a tape."""
+    if holds_pools(file):
+        return _describe_pools(file, keys)
     kinds = kinds_for(purpose)
     try:
         found = _describe(file, keys, kinds)
@@ -50,6 +54,26 @@ def inspect(file: str | os.PathLike[str], purpose: Purpose | None = None, /, **k
     if found.study and "unsure" in found.facts:
         return attrs.evolve(found, study=f"# Unsure: {' '.join(found.facts['unsure'].split())}\n{found.study}")
     return found
+
+
+def _describe_pools(file: str | os.PathLike[str], keys: dict[str, Any]) -> Inspection:
+    source = combined(None, {"file": file, **keys})
+    reading = Reading(source, keys)
+    with in_file(os.fspath(file)):
+        table = read_pools(reading, source, (), None).table
+    facts = {"file": os.fspath(file), "format": table.format, "layout": "a loan tape"}
+    facts["notes"] = " ".join(reading.notes + reading.warnings)
+    codes = sorted(next(column for column in table.columns if column.name == "product").distinct())
+    lines = [
+        f"# revmort portfolio STUDY {toml(os.fspath(file))}",
+        "[data.tape]",
+        "# female_share = 0.6  # needed: the file has no sexes",
+        '# house_index = { file = "hpi.csv" }  # needed if any valuation is over a year old',
+        "",
+        "[data.tape.products]  # needed: a contract's label for each payment option code",
+        *(f'# {toml(code)} = "..."' for code in codes),
+    ]
+    return Inspection(facts, _columns(table), "\n".join(lines))
 
 
 def _reading(keys: dict[str, Any]) -> Reading:

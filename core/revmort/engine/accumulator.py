@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 import attrs
 import numpy as np
 
+from revmort.engine.average_lives import paid_key, years_key
 from revmort.engine.legs import Legs
 from revmort.model.case import Case
 from revmort.model.grid import Array, Grid
@@ -77,7 +78,7 @@ class Accumulator:
         self.roles = Roles({}, {})
         #: Present values of each leg, of `net` and of `loss`.
         self.by_path = Sums((paths,))
-        #: `payment` and `crossover`.
+        #: `payment`, `crossover`, and the sums behind any average lives.
         self.extras = Sums((paths,))
         #: `value`, `nneg` and `epv`.
         self.by_loan = Sums((loans,))
@@ -129,6 +130,10 @@ class Accumulator:
     def add_extras(self, legs: Legs, rows: slice) -> None:
         self.extras["payment"][rows] += legs.payment()
         self.extras["crossover"][rows] += legs.crossover()
+        for figure, names in legs.flows.average_lives.items():
+            for paid, weighted in map(legs.paid_and_when, names):
+                self.extras[paid_key(figure)][rows] += paid
+                self.extras[years_key(figure)][rows] += weighted
 
     def _add_dates(self, legs: Legs, rows: slice) -> None:
         steps = legs.case.grid.steps

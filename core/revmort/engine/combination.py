@@ -9,7 +9,7 @@ import numpy as np
 
 from revmort.engine.awaiting import check_nothing_is_lent, until_sale
 from revmort.engine.exits import Exits
-from revmort.engine.lapsing import lapsing_case, path_causes
+from revmort.engine.lapsing import lapsing_case, path_causes, with_causes_of
 from revmort.engine.legs import Legs
 from revmort.engine.lives import Projection
 from revmort.engine.loan_paths import loan_paths
@@ -31,6 +31,7 @@ from revmort.model.loan_paths import LoanPaths
 from revmort.model.outcome import HeldSpreads, Reshape
 from revmort.model.scenarios import Scenarios, read_only
 from revmort.model.selection import own_hazards
+from revmort.model.sexes import by_sex, mean_by_name, refuse_unknown_sex
 from revmort.model.survival import Survival, with_lapses
 from revmort.study.stress import Shocks
 from revmort.support.errors import RevmortError, calling, warn
@@ -80,7 +81,8 @@ class Combination:
         lives = fingerprint([(p.key, p.model.factor, p.model.closure, p.shock) for p in self.projections.values()])
         # A model's own `exits` is shown the whole borrower, and may read any of it.
         sees_all = self.termination.own_exits or self.termination.reads_person
-        shown = self.borrower if sees_all else (self.borrower.lives, self.borrower.years_in_force)
+        shown: Any = self.borrower if sees_all else (self.borrower.lives, self.borrower.years_in_force)
+        shown = shown if self.borrower.female_share is None else (shown, self.borrower.female_share)
         lives_key = fingerprint(
             lives, [id(p.selection) for p in self.projections.values()], self.termination, shown, self.borrower.ended_by
         )
@@ -173,6 +175,7 @@ class Combination:
 
     def _period_hazards(self, life: Life, block: int, year: int) -> Array:
         """Down the period table of a later year, from the age reached by then."""
+        refuse_unknown_sex(self.borrower, "the contract reads later life tables")
         ages = np.arange(min(int(life.rated_age) + year, self.grid.max_age - 1), self.grid.max_age)
         years = np.full(len(ages), self.grid.start + year)
         years = np.minimum(years, self.grid.start + self.horizon.years + 1)
@@ -183,9 +186,15 @@ class Combination:
         def make() -> Exits:
             if cause := self.borrower.ended_by:
                 return Exits.checked(self.termination, {cause: np.eye(1, self.grid.steps)}, self.grid, 1)
+            if self.borrower.female_share is not None:
+                by_cause = mean_by_name([(chance, one.exits(block).by_cause) for chance, one in self._by_sex()])
+                return Exits.checked(self.termination, by_cause, self.grid, self.sampling.size(block))
             return Exits.of(self.termination, self._hazards(block), self.borrower, self.grid, self.sampling.size(block))
 
         return self.store.get(self.keys["exits"], block, make, lambda exits: exits.nbytes)
+
+    def _by_sex(self) -> list[tuple[float, "Combination"]]:
+        return [(chance, attrs.evolve(self, borrower=one)) for chance, one in by_sex(self.borrower)]
 
     def _home(self, block: int) -> Survival:
         """What lapses compete with: the borrowers' leaving the house, or all the exits of a model that has its own."""
@@ -194,6 +203,10 @@ class Combination:
             if self.termination.own_exits:
                 exits = self.exits(block)
                 return Survival(np.pad(exits.in_force, ((0, 0), (0, 1))), exits.by_cause)
+            if self.borrower.female_share is not None:
+                homes = [(chance, one._home(block)) for chance, one in self._by_sex()]
+                remaining = np.asarray(sum(chance * home.remaining for chance, home in homes))
+                return Survival(remaining, mean_by_name([(chance, home.leaving) for chance, home in homes]))
             with np.errstate(all="ignore"):
                 return household(self.termination, self._hazards(block), self.borrower, self.grid)
 
@@ -258,16 +271,22 @@ class Combination:
     def case_under(self, contract: Contract | None, block: int, delay: int) -> Case:
         """The loan with its final exits, once borrowers have seen the contract, if there is one yet."""
         case = self.case(block, delay)
-        if contract is None or self.borrower.ended_by:
+        if contract is None:
             return case
+        if self.borrower.ended_by:
+            return with_causes_of(contract, case)
         home = None
         if contract.draws_lives and self.termination.has_states:
             case, home = self._with_lives_drawn(case, block)
-        if not self.termination.reads_paths:
+        if not self.lapses_by_path(contract):
             return case
         return lapsing_case(
             self.termination, contract, case, home or self._home(block), self._solution(contract, delay)
         )
+
+    def lapses_by_path(self, contract: Contract) -> bool:
+        """Whether the loan's exits depend on the contract's cash flows."""
+        return self.termination.reads_paths or bool(contract.own_causes)
 
     def _solution(self, contract: Contract, delay: int) -> Any:
         model = self.termination

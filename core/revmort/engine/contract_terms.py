@@ -8,7 +8,7 @@ import numpy as np
 from revmort.engine.combination import Combination
 from revmort.interfaces.contract import Contract
 from revmort.interfaces.pricer import Pricer
-from revmort.model.grid import Array
+from revmort.model.grid import Array, Grid
 from revmort.support.errors import RevmortError, calling
 
 _MOST_ROUNDS = 40
@@ -21,11 +21,16 @@ class Settled(NamedTuple):
     errors: dict[str, Array]
 
 
+def delay_in_steps(contract: Contract, grid: Grid) -> int:
+    is_sale_delay = getattr(contract, "sale_delay", contract.delay) == contract.delay
+    return grid.whole_steps(contract.delay, "sale_delay" if is_sale_delay else "its longest delay")
+
+
 def settle_terms(
     contract: Contract, combination: Combination, hooks: Sequence[Literal["size", "price"]] = ("size", "price")
 ) -> Settled:
     """Call these hooks in turn. Terms that rest on lapses, which rest on the terms, are settled until the two agree."""
-    delay = combination.grid.whole_steps(contract.delay, "sale_delay")
+    delay = delay_in_steps(contract, combination.grid)
     settled: Contract | None = None
     expected: list[Array] = []
     for _ in range(_MOST_ROUNDS):
@@ -33,7 +38,7 @@ def settle_terms(
         for hook in hooks:
             with calling(contract, hook):
                 settled = getattr(settled, hook)(pricer)
-        if not combination.termination.reads_paths or _same(pricer._expected, expected):
+        if not combination.lapses_by_path(settled) or _same(pricer._expected, expected):
             return Settled(settled, pricer.errors)
         expected = pricer._expected
     raise RevmortError(

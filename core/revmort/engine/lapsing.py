@@ -1,6 +1,7 @@
-"""Lapses that depend on the path: what the model is shown, and the exits that follow from its answer."""
+"""Lapses that depend on the path, by the termination model or the contract, and the exits that follow from them."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -15,7 +16,7 @@ from revmort.model.borrower import Borrower
 from revmort.model.case import Case
 from revmort.model.grid import Array, Grid, accumulate
 from revmort.model.loan_state import LoanState
-from revmort.model.scenarios import Scenarios
+from revmort.model.scenarios import Scenarios, read_only
 from revmort.model.survival import Survival, total_of, with_lapses
 from revmort.support.errors import PluginError, RevmortError, calling
 
@@ -57,6 +58,7 @@ def lapsing_case(
 ) -> Case:
     """The case once borrowers have seen the contract. `home` is the exits that the model's lapses compete with."""
     reads = []
+    blind = with_causes_of(contract, blind)
 
     def noise() -> Array:
         reads.append(True)
@@ -67,8 +69,14 @@ def lapsing_case(
     lapses: dict[str, Array] = {}
     if not model.own_exits:
         lapses = cumulative_lapses(seeing_loan(model, blind.borrower), blind.borrower.years_in_force, blind.grid)
-    hazards = path_hazards(model, attrs.evolve(_state(model, contract, shown), solution=solution), blind.paths)
-    on_path = {cause: accumulate(hazard, blind.grid.dt) for cause, hazard in hazards.items()}
+    legs = functools.cache(lambda: Legs(contract, shown))
+    hazards = list(_own_hazards(legs()).items()) if contract.own_causes else []
+    if model.reads_paths:
+        state = attrs.evolve(_state(model, contract, shown, legs), solution=solution)
+        hazards += path_hazards(model, state, blind.paths).items()
+    on_path: dict[str, Array] = {}
+    for cause, hazard in hazards:
+        on_path[cause] = on_path.get(cause, 0.0) + accumulate(hazard, blind.grid.dt)
     for cause, integral in on_path.items():
         lapses[cause] = lapses.get(cause, 0.0) + integral
     exits = Exits.checked(model, with_lapses(home, lapses), blind.grid, blind.paths)
@@ -87,9 +95,24 @@ def lapsing_case(
     )
 
 
-def _state(model: TerminationModel, contract: Contract, case: Case) -> LoanState:
-    legs = functools.cache(lambda: Legs(contract, case))
+def with_causes_of(contract: Contract, case: Case) -> Case:
+    """With a chance of 0 for each of the contract's own causes that the case lacks."""
+    never = read_only(np.zeros((1, case.grid.steps)))
+    added = {cause: never for cause in contract.own_causes if cause not in case.exits}
+    return attrs.evolve(case, exits={**case.exits, **added}) if added else case
 
+
+def _own_hazards(legs: Legs) -> dict[str, Array]:
+    if legs.flows.hazards.keys() != set(legs.contract.own_causes):
+        raise PluginError(f"{legs.who}: its Cashflows must give `hazards` for its `own_causes`, and for no others.")
+    hazards = {cause: legs.shaped(hazard, cause) for cause, hazard in legs.flows.hazards.items()}
+    for cause, hazard in hazards.items():
+        if not (hazard.min() >= 0 and np.isfinite(hazard.max())):
+            raise PluginError(f"{legs.who}: its hazard of '{cause}' is negative, NaN or infinite on some paths.")
+    return hazards
+
+
+def _state(model: TerminationModel, contract: Contract, case: Case, legs: Callable[[], Legs]) -> LoanState:
     def balance() -> Array:
         debt = legs().flows.balance
         if debt is None:

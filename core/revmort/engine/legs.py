@@ -70,6 +70,8 @@ class Legs:
                 f"{self.who}: legs need distinct names, other than 'net' and 'loss', and `net` may name only legs."
             )
         self.roles = Roles.of(self.names, flows.net, flows.roles, self.who, flows.passed_on)
+        if flows.hazards and not contract.own_causes:
+            raise PluginError(f"{self.who}: its `hazards` would be ignored. Name their causes in `own_causes`.")
         self._spread = spread
         if spread is not None:
             self.roles = self.roles.before_financing()
@@ -175,6 +177,17 @@ class Legs:
     def _over_paths(self, amounts: Array, probability: Array) -> Array:
         amounts, probability = np.broadcast_arrays(amounts, probability)
         return np.einsum("ij,ij->j", amounts, probability) * (self.case.paths / len(amounts))
+
+    def paid_and_when(self, name: str) -> tuple[Array, Array]:
+        """Each path's expected payments of a leg, undiscounted; and the same, each times its date in years."""
+        grid, paid, weighted = self.case.grid, np.zeros(self.case.paths), np.zeros(self.case.paths)
+        pieces: list[tuple[Array, Array, int | None]] = [(self.amount(name), self.case.in_force, None)]
+        if name in self.flows.on_exit:
+            pieces = [(part.amounts, part.probability, part.case.delay) for part in self.parts(name)]
+        for amounts, chance, delay in pieces:
+            paid += self.by_path(amounts, chance, name)
+            weighted += self.by_path(amounts, chance * grid.dates_paid(delay), name)
+        return paid, weighted
 
     def crossover(self) -> Array:
         """Each path's chance that the loan ends under water."""

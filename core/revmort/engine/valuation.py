@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from revmort.engine.accumulator import Accumulator
+from revmort.engine.average_lives import average_lives
 from revmort.engine.combination import Combination
-from revmort.engine.contract_terms import settle_terms
+from revmort.engine.contract_terms import delay_in_steps, settle_terms
 from revmort.engine.figures import (
     Reporting,
     carry_errors,
@@ -134,7 +135,7 @@ def value_loan(
 ) -> Valuation:
     """Settle the contract's terms, or keep those of an earlier valuation on the same paths, and value it."""
     combination = setting.combination
-    delay = combination.grid.whole_steps(contract.delay, "sale_delay")
+    delay = delay_in_steps(contract, combination.grid)
     combination.focus(delay)
     if settled is not None and settled.contract is not None:
         changed = changed_terms(setting.study.unstressed or setting.study, setting.study, setting.labels["contract"])
@@ -269,12 +270,12 @@ class _Loan:
         outcome = attrs.evolve(outcome, revalue=Revaluer(self.setting, outcome, again), stresses=self.setting.stresses)
         sample = outcome.sample
         own = contract_figures(self.contract, accumulator.by_path, sample, reporting.pilot)
+        own |= average_lives(accumulator.extras, sample)
         if reporting.longevity_tvar is not None:
-            if self.combination.termination.reads_paths:
+            if self.combination.lapses_by_path(self.contract):
                 raise RevmortError("longevity_tvar needs exits that do not depend on the economy. Remove that key.")
             own |= finite({"longevity_tvar": longevity_tvar(self.legs, self.blocks, sample, reporting.longevity_tvar)})
+        extras = {name: accumulator.extras[name] for name in ("payment", "crossover")}
         return (
-            usual_figures(outcome, accumulator.extras, accumulator.premium, reporting.levels)
-            | own
-            | measured(outcome, reporting)
+            usual_figures(outcome, extras, accumulator.premium, reporting.levels) | own | measured(outcome, reporting)
         )

@@ -24,6 +24,7 @@ from revmort.model.borrower import Borrower
 from revmort.model.closure import Closure
 from revmort.model.grid import Grid
 from revmort.model.scenarios import REGION
+from revmort.model.sexes import by_sex, refuse_unknown_sex
 from revmort.study.definition import Study
 from revmort.study.plugin_files import changed_plugins
 from revmort.study.stress import Shocks
@@ -179,7 +180,10 @@ class Workspace:
     ) -> Combination:
         """The models for the first borrower, checked against all of them, on a grid long enough for any."""
         grid, horizon = self.grids(study, min(borrower.youngest for borrower in borrowers))
-        lives = {life for borrower in borrowers for life in borrower.lives}
+        lives = {life for borrower in borrowers for _, one in by_sex(borrower) for life in one.lives}
+        if study.termination[termination].reads_person or study.termination[termination].has_states:
+            for borrower in borrowers:
+                refuse_unknown_sex(borrower, f"termination.{termination} reads each person")
         projections: dict[str, Projection] = {
             sex: self.projection(study, mortality, sex) for sex in sorted({life.sex for life in lives})
         }

@@ -71,6 +71,9 @@ class Cashflows:
     - `charge`: the early repayment charge on repaying in each step, for termination models that react to it.
     - `balance`, `equity` and `income`: the debt, the heirs' stake and the borrower's receipts at the start of
       each step, for quotes and plots. Defaults: none, the house less the debt, and `advance`.
+    - `on_behalf`: the borrower's debts and bills that are paid in each step, beside the income, for quotes.
+    - `hazards`: the yearly hazard in each step of ending by each of the contract's `own_causes`.
+    - `average_lives`: figures to report, each with its legs: the mean time of their payments, weighted by amount.
     """
 
     in_force: Mapping[str, Leg] = attrs.field(factory=dict)
@@ -85,6 +88,9 @@ class Cashflows:
     charge: Leg | None = None
     roles: Mapping[str, Role] = attrs.field(factory=dict)
     passed_on: Sequence[str] = ()
+    on_behalf: Leg | None = None
+    hazards: Mapping[str, Leg] = attrs.field(factory=dict)
+    average_lives: Mapping[str, Sequence[str]] = attrs.field(factory=dict)
 
 
 @attrs.frozen(eq=False)
@@ -152,6 +158,14 @@ class Contract(Model):
     def delay(self) -> float:
         """Years from the end of the step in which the loan ends to its settlement."""
         return 0.0
+
+    @property
+    def own_causes(self) -> tuple[str, ...]:
+        """Causes of exit that arise from its own terms, such as default. They compete with the termination model's.
+
+        `cashflows` gives their `hazards`. A step gives each one's yearly hazard as a flow of the same name.
+        """
+        return ()
 
     def delay_for(self, cause: str) -> float:
         """The `delay` after an exit by this cause."""

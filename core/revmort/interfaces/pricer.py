@@ -86,6 +86,14 @@ class Pricer:
         """Each path's present value of these legs."""
         return self._values(contract, legs, self._blocks)
 
+    def rough_values(self, contract: Model, *legs: str) -> list[dict[str, float]]:
+        """Mean present values on the first block of paths: of the loan, or of each of a few varied loans of a book.
+
+        They cost little, and are for deciding whether to warn.
+        """
+        values = self._combination.values(contract, legs, self._delay, self._blocks[:1])
+        return [{name: float(by_path.mean()) for name, by_path in values.items()}]
+
     def paths(self, contract: Model) -> Iterator[LoanPaths]:
         """The loan step by step under these terms, one block of paths at a time."""
         return (self._combination.loan_paths(contract, block, self._delay) for block in self._blocks)

@@ -81,6 +81,8 @@ class Borrower(Life):
     #: For a loan that awaits the sale of its house: the cause by which it ended, and the years since.
     ended_by: str | None = solved_field()
     years_since_end: float = solved_field(0.0)
+    #: Where a tape gives no sex: the chance that the first life is a woman, and any partner a man.
+    female_share: float | None = solved_field()
 
     @property
     def lives(self) -> tuple[Life, ...]:

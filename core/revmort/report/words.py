@@ -3,6 +3,7 @@
 from revmort.analysis.comparison import FACTORS
 from revmort.analysis.results import Findings
 from revmort.engine.valuation import Valuation
+from revmort.model.borrower import Borrower
 from revmort.model.figure import USUAL
 from revmort.report.headline import CHOICES, Headline, headlines
 from revmort.report.once import once
@@ -24,6 +25,11 @@ def glossary(results: Findings) -> dict[str, str]:
     return GLOSSARY | {heading(figure): figure.meaning for figure in figures if figure.meaning}
 
 
+def lives(borrower: Borrower) -> str:
+    people = {"female": "a woman", "male": "a man"}
+    return " and ".join(f"{people.get(life.sex, 'a person')} of {life.age:g}" for life in borrower.lives)
+
+
 def subject(results: Findings) -> str:
     study = results.study
     if results.tape is not None:
@@ -34,11 +40,8 @@ def subject(results: Findings) -> str:
         )
     else:
         assert study.borrower is not None
-        lives = " and ".join(
-            f"{'a woman' if life.sex == 'female' else 'a man' if life.sex == 'male' else 'a person'} of {life.age:g}"
-            for life in study.borrower.lives
-        )
-        what = f"{lives[0].upper()}{lives[1:]}, with a house worth {study.borrower.house_value:,.0f}"
+        who = lives(study.borrower)
+        what = f"{who[0].upper()}{who[1:]}, with a house worth {study.borrower.house_value:,.0f}"
     return f"{what}, valued in {study.start_year} on {study.paths:,} paths."
 
 

@@ -38,6 +38,11 @@ class Described(NamedTuple):
         return self.layout.legs_among(self.formulas.flows, self.on_exit)
 
     @property
+    def needs_every_step(self) -> bool:
+        """Whether it has more than legs, which only the plain method and the compiled loops work out."""
+        return bool(self.rules.own_causes or self.layout.average_lives)
+
+    @property
     def advances(self) -> list[str]:
         return [name for name in self.in_force if self.layout.roles.get(name, name) == "advance"]
 
@@ -52,7 +57,8 @@ def rules_of(contract: Any, layout: Layout, grid: Grid, longest: float) -> Rules
     if max(delays) > longest + 0.01 * grid.dt:
         raise RevmortError(f"a delay of {max(delays):g} years is outside the contract's `delay`. Make it the longest.")
     steps = tuple(grid.whole_steps(delay, "sale_delay") for delay in delays)
-    return Rules(_static(contract, "step"), _static(contract, "settle"), grid, tuple(layout.settlements), steps)
+    step, settle = _static(contract, "step"), _static(contract, "settle")
+    return Rules(step, settle, grid, tuple(layout.settlements), steps, tuple(contract.own_causes))
 
 
 def _static(contract: Any, name: str) -> Any:
@@ -69,6 +75,7 @@ def _takes_terms(member: object) -> bool:
 
 
 def described(contract: Any, loans: Loans) -> Described:
+    loans = loans.ending_also_by(contract.own_causes)
     layout, terms = contract.layout_of(loans), split(contract.terms_of(loans))
     rules = rules_of(contract, layout, loans.grid, contract.delay)
     if any(one.causes is not None for one in rules.settlements):

@@ -37,6 +37,8 @@ class Rules(NamedTuple):
     grid: Grid
     settlements: tuple[Settlement, ...]
     delays: tuple[int, ...]
+    #: The contract's own causes of exit, each of which names the flow that is its hazard.
+    own_causes: tuple[str, ...] = ()
 
     def stepped(self, terms: Terms, read: Callable[[Input], Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         """One step's closing state and flows."""
@@ -48,6 +50,9 @@ class Rules(NamedTuple):
         unknown = [name for name in state._names if name not in closing]
         if unknown:
             raise TypeError(f"step() reads state.{unknown[0]}, and returns none. {suggest(unknown[0], closing)}")
+        lacking = [cause for cause in self.own_causes if cause not in flows]
+        if lacking:
+            raise RevmortError(f"'{lacking[0]}' is in `own_causes`, so step() must give its hazard as a flow.")
         return closing, flows
 
     def settled(self, terms: Terms, flows: Flows, sale: Sale) -> dict[str, Any]:

@@ -38,7 +38,7 @@ class _Scheduler:
 
     def ledger(self) -> BookLedger:
         loans, flows, layout = self._loans, self._loans.formulas.flows, self._loans.layout
-        if layout.passed_on or "balance" not in flows or np.asarray(layout.premium).size > 1:
+        if loans.needs_every_step or layout.passed_on or "balance" not in flows or np.asarray(layout.premium).size > 1:
             raise NotKnown
         on_exit: dict[str, list[Scheduled]] = defaultdict(list)
         claims = [

@@ -56,8 +56,8 @@ def cashflows_of(rules: Rules, terms: Terms, layout: Layout, case: Case) -> Cash
             if "truth value" not in str(error):
                 raise
             raise RevmortError(f"its step cannot run on many paths at once: {reason}.") from error
-        return _laid_out(rolled.flows, rolled.on_exit, np.atleast_2d, layout, case)
-    return _laid_out(formulas.flows, formulas.on_exit, Evaluator(formulas, inputs, house), layout, case)
+        return _laid_out(rolled.flows, rolled.on_exit, np.atleast_2d, rules, layout, case)
+    return _laid_out(formulas.flows, formulas.on_exit, Evaluator(formulas, inputs, house), rules, layout, case)
 
 
 def check_causes(settlements: Sequence[Settlement], causes: Sequence[str]) -> None:
@@ -71,6 +71,7 @@ def _laid_out(
     flows: Mapping[str, Any],
     on_exit: Sequence[Mapping[str, Any]],
     value: Callable[[Any], Array],
+    rules: Rules,
     layout: Layout,
     case: Case,
 ) -> Cashflows:
@@ -97,6 +98,8 @@ def _laid_out(
         payment=None if layout.payment is None else np.asarray(layout.payment, float).item(),
         premium=None if layout.premium is None else np.asarray(layout.premium, float).item(),
         crossover=crossover,
+        hazards={cause: lazy(flows[cause]) for cause in rules.own_causes},
+        average_lives=layout.average_lives,
         **stocks,
     )
 

@@ -62,6 +62,12 @@ class Loans:
             raise NotKnown("its terms depend on the cause of exit")
         return list(self._causes)
 
+    def ending_also_by(self, causes: Sequence[str]) -> Self:
+        """With a contract's own causes of exit among the `causes`."""
+        if not causes or self._causes is None:
+            return self
+        return attrs.evolve(self, causes=list(dict.fromkeys([*self._causes, *causes])))
+
     @property
     def case(self) -> Case:
         """The one loan on its paths. An amount in its terms may then have a row for each path."""

@@ -11,7 +11,7 @@ from revmort.model.roles import Role
 from revmort.support.errors import RevmortError, suggest
 
 #: Flows that mean what they do in `Cashflows`, and are not legs.
-STOCKS = ("balance", "charge", "income")
+STOCKS = ("balance", "charge", "income", "on_behalf")
 
 
 class Record:
@@ -64,8 +64,9 @@ class Settlement:
 
 @attrs.frozen(kw_only=True, eq=False)
 class Layout:
-    """What a step contract's flows are for. `net`, `roles` and `passed_on` are as in `Cashflows`.
+    """What a step contract's flows are for.
 
+    - `net`, `roles`, `passed_on` and `average_lives` are as in `Cashflows`.
     - `settlements` cover each cause of exit once.
     - `payment` and `premium` are as in `Cashflows`, and may be columns with a row for each loan.
     - `equity(house, balance)` gives the heirs' stake, for quotes and plots.
@@ -78,6 +79,7 @@ class Layout:
     payment: Array | float | None = None
     premium: Array | float | None = None
     equity: Callable[[Array, Array], Array] | None = None
+    average_lives: Mapping[str, Sequence[str]] = attrs.field(factory=dict)
 
     def legs_among(self, flows: Iterable[str], on_exit: Iterable[str]) -> list[str]:
         """The flows of a step that are paid. The others are stocks, or workings that `settle` reads."""

@@ -100,7 +100,13 @@ class _Legs(NamedTuple):
 def _legs(loans: Described) -> _Legs:
     flows, (paid, *by_cause) = loans.formulas.flows, loans.formulas.on_exit
     secured = secured_debt(paid)
-    if by_cause or secured is None or not secured.guaranteed or secured.debt is not secured.claimed:
+    if (
+        loans.needs_every_step
+        or by_cause
+        or secured is None
+        or not secured.guaranteed
+        or secured.debt is not secured.claimed
+    ):
         raise NotKnown
     if "balance" not in flows or loans.layout.passed_on or loans.layout.settlements[0].delay is not None:
         raise NotKnown

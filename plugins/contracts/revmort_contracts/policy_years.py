@@ -1,11 +1,13 @@
-"""A lifetime mortgage's schedules by policy year, laid out by step. Rows are loans."""
+"""Schedules by policy year, laid out by step. Rows are loans."""
 
 from typing import Any
 
 import numpy as np
 
 from revmort import Array, Loans
-from revmort_contracts.lifetime_mortgage.options import ByYear
+
+ByYear = float | dict[int, float]
+BY_YEAR = "One number, or by policy year from 1, each holding until the next."
 
 
 class PolicyYears:
@@ -23,18 +25,18 @@ class PolicyYears:
 
     def at_start(self, schedule: ByYear | Array) -> Any:
         """A schedule's value as each step begins."""
-        return _in_year(schedule, self.year)
+        return in_year(schedule, self.year)
 
     def over_step(self, schedule: ByYear | Array) -> Any:
         """A schedule's mean over each step, which may span two policy years."""
         if not isinstance(schedule, dict):
             return schedule
-        opening, closing = _in_year(schedule, self.year), _in_year(schedule, self.year + 1)
+        opening, closing = in_year(schedule, self.year), in_year(schedule, self.year + 1)
         past_anniversary = np.clip(np.round((self.duration - self.year) / self._dt + 1, 7), 0, 1)
         return opening + past_anniversary * (closing - opening)
 
 
-def _in_year(schedule: ByYear | Array, policy_year: np.ndarray) -> Any:
+def in_year(schedule: ByYear | Array, policy_year: np.ndarray) -> Any:
     """It is 0 before the schedule's first year."""
     if not isinstance(schedule, dict):
         return schedule

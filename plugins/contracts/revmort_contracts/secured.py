@@ -30,7 +30,7 @@ from revmort_contracts.growth import Growth
 from revmort_contracts.interest import Interest
 
 #: These may be named in `guarantee_on` under any termination model.
-USUAL_CAUSES = ("death", "care", "prepayment", "refinancing")
+USUAL_CAUSES = ("death", "care", "prepayment", "refinancing", "default")
 
 Covered = Callable[[], Array] | list[OnExit]
 

@@ -13,7 +13,8 @@ from pytest import approx
 import revmort
 import valuer
 from against_valuer import valued, worlds
-from helpers import CERTAIN, ROOT, shared, study, value
+from hecm_terms import HOLDING, SIDES, some
+from helpers import CERTAIN, shared, study, value
 from revmort_contracts.hecm import loan_cost, rules
 
 HECM = {"model": "hecm", "factor": 0.5}
@@ -101,11 +102,6 @@ def test_the_command_shows_and_saves_the_loan_cost(cli, tmp_path):
     assert pd.read_csv(tmp_path / "q/total_annual_loan_cost.csv")["years"].tolist() == [2, 6, 12, 17]
 
 
-def some(**keys):
-    tables = st.fixed_dictionaries({key: st.sampled_from(values) for key, values in keys.items()})
-    return tables.map(lambda table: {key: term for key, term in table.items() if term is not None})
-
-
 ANY_LOAN = some(
     model=["hecm"],
     expected_rate=[0.065, 0.04],
@@ -114,7 +110,7 @@ ANY_LOAN = some(
     factor=[0.6, 0.75],
     term=[5, 1, 12],
     drawdowns=[{0: 0.9, 2: 0.5, 6: 0.4}, {4: 0.3, 9: 1.0}],
-    yearly_drawdown=[0.1, None],
+    yearly_drawdown=[0.1, None, {1: 0.3, 5: 0.05}],
     closing_costs=[1500, None],
     origination_fee=["max", 1000, None],
     obligations=[3000, 28_000, None],
@@ -135,7 +131,12 @@ def plan_terms(plan, in_force):
     monthly = plan in ("tenure", "term")
     if in_force:
         line = [None] if plan == "lump-sum" else [20_000, 0]
-        return some(undrawn_line=line, monthly_advance=[400 if monthly else None])
+        return some(
+            undrawn_line=line,
+            monthly_advance=[400 if monthly else None],
+            months_left=[None, 31 if plan == "term" else None],
+            max_claim_amount=[None, 55_000],
+        )
     return some(
         undrawn_line=[4000, None] if monthly else [None], initial_draw=[None if plan == "lump-sum" else 3000, 0]
     )
@@ -146,14 +147,20 @@ def plan_terms(plan, in_force):
 @pytest.mark.parametrize("plan", ["lump-sum", "tenure", "term", "credit-line"])
 @settings(max_examples=15)
 @given(st.data())
-def test_both_sides_match_the_reference_valuer(plan, in_force, data):
+def test_every_side_matches_the_reference_valuer(plan, in_force, data):
     seed, world = data.draw(worlds(in_force=in_force))
     world = dataclasses.replace(world, first_house=80_000 if in_force else None)
-    terms = {"plan": plan} | data.draw(ANY_LOAN) | data.draw(RATES) | data.draw(plan_terms(plan, in_force))
+    terms = (
+        {"plan": plan}
+        | data.draw(ANY_LOAN)
+        | data.draw(HOLDING)
+        | data.draw(RATES)
+        | data.draw(plan_terms(plan, in_force))
+    )
     if data.draw(st.sampled_from([True, False])):
         held = [5000, 500] if in_force else [None, 5000, 500]
         terms |= data.draw(some(property_charges=[800], set_aside=held, property_charge_growth=[0.05, None]))
-    for side in ("insurer", "lender"):
+    for side in SIDES:
         found, expected = valued(seed, world, terms | {"side": side}), valuer.value(world, terms | {"side": side})
         assert {name: found[name] for name in expected} == approx(dict(expected), rel=1e-8, abs=1e-6)
 
@@ -161,16 +168,18 @@ def test_both_sides_match_the_reference_valuer(plan, in_force, data):
 def test_a_solved_factor_ignores_the_loans_own_terms():
     own = {"side": "lender", "plan": "tenure", "undrawn_line": 900, "initial_draw": 500, "first_year_limit": True}
     own |= {"origination_fee": "max", "obligations": 900, "property_charges": 100, "assign_at": 0.98}
+    own |= {"cap_claims": True, "default_rate": 0.05, "default_delay": 0, "servicing_cost": 300}
     assert value({"model": "hecm"} | own)["factor"] == value({"model": "hecm"})["factor"]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("side", ["insurer", "lender"])
+@pytest.mark.parametrize("side", ["insurer", "issuer"])
 def test_an_assigned_loan_passes_the_checks_of_a_contract(side):
     from revmort.testing import assert_conforms
     from revmort_contracts import Hecm
 
     terms = {"plan": "tenure", "undrawn_line": 9000, "property_charges": 500, "margin": 0.02, "sale_delay": 1}
+    terms |= {"default_rate": 0.02, "default_delay": 2, "cap_claims": True, "eligible_share": 0.8}
     assert_conforms(Hecm(side=side, factor=0.6, assign_at=0.98, **terms))
 
 
@@ -220,17 +229,3 @@ def test_a_house_above_the_fhas_limit(house, limit, warnings):
     tape = pd.DataFrame({"id": [1, 2], "age": 75, "sex": "f", "house_value": [house, house + 1], "balance": 1e5})
     for results in (revmort.run(own), revmort.portfolio(own, tape)):
         assert sum(f"{rules.FHA_LIMITS[2026]:,}" in message for message in results.warnings) == warnings
-
-
-def test_the_example_book_on_both_sides():
-    folder = ROOT / "examples/hecm-book"
-    insurer, lender = (
-        revmort.portfolio(
-            folder / "study.toml", folder / "tape.csv", changes={"paths": 20, "stress": None, "contract.*.side": side}
-        ).baseline
-        for side in ("insurer", "lender")
-    )
-    assert lender["nneg"] == approx(insurer["nneg"]) and insurer["nneg"] > 0
-    # What passes between the two cancels, and leaves the loans themselves.
-    loans = (insurer.paths["repayment"] - insurer.paths["advance"]).mean()
-    assert insurer["epv"] + lender["epv"] == approx(loans)

@@ -23,6 +23,7 @@ CHOICES = {
     "guarantee_on": [["death"], ["death", "care", "prepayment"], []],
     "protected_share": [0.3],
     "upfront_fee": [1500],
+    "fee_paid": [700],
     "annual_fee": [200],
     "interest_paid": [0.5, {2: 1.0, 6: 0.25}],
     "voluntary_repayment": [0.15, {3: 0.3, 5: 0.05, 9: 0}],

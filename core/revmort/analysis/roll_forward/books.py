@@ -52,4 +52,6 @@ def alone(couples: pd.DataFrame, second: bool) -> pd.DataFrame:
     pairs = [("age", "age2"), ("sex", "sex2")]
     pairs += [(key, name_for(key, "2")) for key in couples if key in RATINGS or key.startswith(TRAIT[""])]
     own = {first: couples[other] for first, other in pairs if second and other in couples}
+    if second and "female_share" in couples:
+        own["female_share"] = 1 - couples["female_share"]
     return couples.assign(**own).assign(age2=np.nan, sex2="")

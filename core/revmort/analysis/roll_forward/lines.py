@@ -176,7 +176,7 @@ class _Exits:
         now = whole.where(loans.index.isin(actual.index), 0.0)
         now[keeps_first], now[keeps_second] = first[keeps_first], second[keeps_second]
         changed = loans.index.drop(actual.index).append([keeps_first, keeps_second])
-        self._actual = (now - whole)[changed].groupby(np.array([causes.get(id, "") for id in changed], object))
+        self._actual = (now - whole)[changed].groupby(np.array([_counted(causes.get(id)) for id in changed], object))
         self.expected_value, self.actual_value = float(whole.sum() + self._lost.sum()), float(now.sum())
         same = loans.loc[actual.index.drop(keeps_first).drop(keeps_second)]
         self.survivors = pd.concat([same, ways[1].loc[keeps_first], ways[2].loc[keeps_second]]).loc[actual.index]
@@ -191,6 +191,11 @@ class _Exits:
             for c in CAUSES
         ]
         return [*lines, Line(UNKNOWN, lost[""], f"{counts['']:,}")] if "" in lost else lines
+
+
+def _counted(cause: str | None) -> str:
+    """Any cause but death and care counts as prepayment, as it does in the expected exits."""
+    return "" if not cause else cause if cause in CAUSES else "prepayment"
 
 
 def _sole_survivors(couples: pd.DataFrame, actual: pd.DataFrame) -> tuple[pd.Index, pd.Index]:

@@ -7,6 +7,7 @@ from revmort.data.tape.days import years_between
 from revmort.data.tape.fields import Fields
 from revmort.data.tape.lives import Life
 from revmort.data.tape.statuses import cause_of
+from revmort.model.sexes import MIXED
 
 #: A loan that awaits its sale needs no life, but every loan is valued with one.
 _ANY_AGE, _ANY_SEX = 80.0, "female"
@@ -17,8 +18,8 @@ def latest_causes(fields: Fields, first: Life, second: Life, closed: np.ndarray)
     by_life = np.where(_second_left_last(first, second), second.cause, first.cause)
     nobody = ~first.present & ~second.present
     stated = _stated(fields)
-    by_status = np.where((stated == "death") | (stated == "care"), stated, np.where(closed, "prepayment", by_life))
-    return np.where(nobody & (by_life != ""), by_life, by_status)
+    by_status = np.where(np.isin(stated, ["death", "care", "default"]), stated, np.where(closed, "prepayment", by_life))
+    return np.where(nobody & (by_life != "") & (stated != "default"), by_life, by_status)
 
 
 def _second_left_last(first: Life, second: Life) -> np.ndarray:
@@ -50,7 +51,7 @@ def awaiting_columns(
         fields.warnings.append(f"{undated:,} loan(s) that await a sale are taken to have just ended. Give the dates.")
     return {
         "age": np.where(rows & np.isnan(loans["age"]), _ANY_AGE, loans["age"]),
-        "sex": np.where(rows & ~np.isin(loans["sex"], ["female", "male", "total"]), _ANY_SEX, loans["sex"]),
+        "sex": np.where(rows & ~np.isin(loans["sex"], ["female", "male", "total", MIXED]), _ANY_SEX, loans["sex"]),
         "ended_by": np.where(rows, np.where(causes == "", "death", causes), ""),
         "years_since_end": np.where(rows, years, 0.0),
     }

@@ -15,6 +15,7 @@ from revmort.data.tape.headings import OWN_RATES
 from revmort.data.tape.keys import DIVISORS, TapeSource
 from revmort.data.tape.mapping import Found, heading_of
 from revmort.data.tape.statuses import says_gone
+from revmort.model.sexes import MIXED
 from revmort.support.errors import RevmortError, suggest
 
 
@@ -40,6 +41,7 @@ _RANGES = {
     **dict.fromkeys(("age_rating", "age_rating2"), _Range(-50, 50, "is outside -50 to 50")),
     "rate_at_completion": _Range(-0.1, 0.3, "is outside -0.1 to 0.3; write 5% as 0.05"),
     "held_spread": _Range(-0.1, 0.2, "is outside -0.1 to 0.2; write 3% as 0.03"),
+    "female_share": _Range(0, 1, "is outside 0 to 1"),
     "years_since_end": _Range(0, 100, "is outside 0 to 100"),
     "years_in_force": _Range(0, 100, "is outside 0 to 100"),
     "rate": _Range(-0.1, 0.3, "is outside -0.1 to 0.3; write 5% as 0.05"),
@@ -190,7 +192,13 @@ class Fields:
         if key not in self.found:
             return np.full(self.size, "", object)
         column = self.column(key)
-        sexes = self.table.each(column, lambda c: "" if cell.is_missing(c) else cell.to_sex(c) or "?", "")
+        has_mix = self.source.female_share is not None or "female_share" in self.found
+
+        def sex(value: object) -> str:
+            unknown = cell.is_missing(value) or (has_mix and cell.key_of(value) in (MIXED, "u", "unknown"))
+            return "" if unknown else cell.to_sex(value) or "?"
+
+        sexes = self.table.each(column, sex, "")
         self.flag((sexes == "?") & wanted, f"{key} '{{}}' is not female or male", column.cells)
         return sexes
 

@@ -64,7 +64,9 @@ LIKELY = {
     "years_in_force": f"{_LOAN}age(in)?(years?|yrs)?",
 }
 #: The usual headings of some contracts' options.
-OPTIONS = {"max_claim": "max(imum)?claim(amount|amt)?|mca"}
+OPTIONS = {"max_claim_amount": "max(imum)?claim(amount|amt)|mca", "max_claim": "max(imum)?claim"}
+#: A limit on a house's first value, and what it must be on a tape that does not give that value.
+WITHOUT_FIRST_VALUE = {"max_claim": "max_claim_amount"}
 MEANINGS = (*_OF_A_LOAN, *_OF_A_LIFE, *(f"{key}2" for key in _OF_A_LIFE))
 #: What an empty cell of each rating stands for.
 RATINGS = {"mortality_multiple": 1.0, "age_rating": 0.0}
@@ -85,7 +87,7 @@ def is_of_a_life(name: str) -> bool:
 
 def is_covariate(name: str) -> bool:
     """Whether a tape that has been read may have this column beyond the standard ones."""
-    return is_of_a_life(name) or name in (*OWN_RATES, *OF_AN_END)
+    return is_of_a_life(name) or name in (*OWN_RATES, *OF_AN_END, "female_share")
 
 
 #: The columns of a tape that has been read.

@@ -184,7 +184,9 @@ def _stated(fields: Fields, key: str) -> np.ndarray:
     own = {cell.key_of(word): meaning for word, meaning in fields.source.statuses.items()}
 
     def meaning(value: object) -> str:
-        return "" if cell.is_missing(value) else own.get(cell.key_of(value)) or cause_of(value) or "?"
+        stated = "" if cell.is_missing(value) else own.get(cell.key_of(value)) or cause_of(value) or "?"
+        # A study of experience has no such cause, so the user must say what it counts as.
+        return "?" if stated == "default" else stated
 
     stated = fields.table.each(fields.column(key), meaning, "")
     advice = 'say what it means under [data.tape]: statuses = { "{}" = "closed" }, or "death", "care" or "in-force"'

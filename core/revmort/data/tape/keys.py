@@ -50,8 +50,12 @@ class TapeSource(Source):
     columns: dict[str, str | int] = option({}, 'Headings by meaning: `{ rate = "Current Interest Rate" }`.')
     ignore: tuple[str, ...] = option((), "Headings that play no part in the valuation.")
     traits: tuple[str, ...] = option((), "Headings that plugins read as traits. The second life's end in 2.")
-    statuses: dict[str, Literal["in-force", "closed", "ended", "death", "care"]] = option(
+    statuses: dict[str, Literal["in-force", "closed", "ended", "death", "care", "default"]] = option(
         {}, "What the lender's own statuses mean."
+    )
+    products: dict[str, str] = option({}, 'The contract for each of its product codes: `{ "1" = "tenure" }`.')
+    female_share: float | None = option(
+        None, "For loans with no sex: the share of first borrowers who are women.", at_least=0, at_most=1
     )
     awaiting_sale: Literal["leave", "value"] = option("leave", "What becomes of loans that have ended and are unpaid.")
     completion_curves: Any = data_option(

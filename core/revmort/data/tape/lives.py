@@ -7,6 +7,7 @@ from revmort.data.tape.days import years_between
 from revmort.data.tape.fields import Fields
 from revmort.data.tape.headings import meaning_of, names_a_life, words_of
 from revmort.data.tape.mapping import heading_of
+from revmort.model.sexes import MIXED
 
 #: Nobody younger can have taken out a loan.
 _ADULT = 18
@@ -31,6 +32,7 @@ class Life:
 
 def read_lives(fields: Fields, completion: np.ndarray) -> tuple[Life, Life]:
     first, second = _life(fields, "", completion), _life(fields, "2", completion)
+    first, second = _with_unknown_sexes(first, second, ~np.isnan(female_shares(fields)))
     fields.flag(first.present & (first.sex == ""), "sex is missing")
     lacking = np.isnan(second.age) | (second.sex == "")
     fields.flag(second.present & lacking, "a second life needs both age2 and sex2")
@@ -46,6 +48,34 @@ def read_lives(fields: Fields, completion: np.ndarray) -> tuple[Life, Life]:
             problem = f"'{column.name}' does not say which of two lives it is for; map it to {event} or {event}2"
             fields.flag((first.cause == event.replace("alive", "death")) & second.present, problem)
     return first, second
+
+
+def female_shares(fields: Fields) -> np.ndarray:
+    """Each row's own, or else the tape's; NaN where there is neither."""
+    own, shared = fields.numbers("female_share"), fields.source.female_share
+    return own if shared is None else np.nan_to_num(own, nan=shared)
+
+
+def _with_unknown_sexes(first: Life, second: Life, has_mix: np.ndarray) -> tuple[Life, Life]:
+    """Where a mix is stated, a life with no sex has the opposite of its partner's, or else may have either."""
+    if not has_mix.any():
+        return first, second
+
+    def filled(life: Life, other: Life) -> Life:
+        opposite = np.select([other.sex == "female", other.sex == "male"], ["male", "female"], MIXED).astype(object)
+        return attrs.evolve(life, sex=np.where(has_mix & life.named & (life.sex == ""), opposite, life.sex))
+
+    return filled(first, second), filled(second, first)
+
+
+def mix_of_sexes(fields: Fields, sexes: np.ndarray) -> dict[str, np.ndarray]:
+    """The column `female_share`, if any loan needs it."""
+    mixed = (sexes == MIXED) & fields.open
+    if not mixed.any():
+        if fields.source.female_share is not None:
+            fields.warnings.append("female_share is not used, as every loan has a sex.")
+        return {}
+    return {"female_share": np.where(mixed, female_shares(fields), np.nan)}
 
 
 def _life(fields: Fields, suffix: str, completion: np.ndarray) -> Life:

@@ -15,6 +15,7 @@ from revmort.data.tape.headings import (
     OPTIONS,
     STANDARD,
     TRAIT,
+    WITHOUT_FIRST_VALUE,
     is_covariate,
     meaning_of,
     reads_as,
@@ -51,7 +52,9 @@ def find_columns(table: Table, source: TapeSource, options: Collection[str]) -> 
             raise RevmortError(f"the column '{column.name}' is named twice in columns and ignore. Name it once.")
     free = [c for c in table.columns if c not in mapped.values() and not is_ignored(c, source)]
     # A tape that has been read keeps its traits, and its ended loans, under these names.
-    found = {c.name: c for c in free if c.name.startswith(tuple(TRAIT.values())) or c.name in OF_AN_END}
+    found = {
+        c.name: c for c in free if c.name.startswith(tuple(TRAIT.values())) or c.name in (*OF_AN_END, "female_share")
+    }
     found |= {key: best for key in MEANINGS if key not in mapped and (best := _best(free, key))}
     found = {key: c for key, c in found.items() if key in (*STANDARD, "birth") or is_covariate(key) or _is_filled(c)}
     for figure, date in _DATE_FOR.items():
@@ -66,6 +69,14 @@ def find_columns(table: Table, source: TapeSource, options: Collection[str]) -> 
             found.setdefault(name, column)
     left = [column for column in free if column not in found.values()]
     return _likely(left, found | mapped, source, options) | found | mapped | _traits(table, source)
+
+
+def amounts_for_limits(found: Found, options: Collection[str]) -> dict[str, str]:
+    """The limits among its columns that can only be the amounts themselves, each with the amount's name."""
+    if "original_house_value" in found:
+        return {}
+    pairs = WITHOUT_FIRST_VALUE.items()
+    return {limit: amount for limit, amount in pairs if limit in found and amount not in found and amount in options}
 
 
 def _traits(table: Table, source: TapeSource) -> Found:
@@ -168,8 +179,9 @@ def _best(columns: list[Column], key: str) -> Column | None:
     return best[0] if best else None
 
 
-def missing_from(found: Found) -> list[str]:
-    return [keys[0] for keys in _NEEDED if not found.keys() & set(keys)]
+def missing_from(found: Found, source: TapeSource | None = None) -> list[str]:
+    known = found.keys() | ({"sex"} if source and source.female_share is not None else set())
+    return [keys[0] for keys in _NEEDED if known.isdisjoint(keys)]
 
 
 def check_complete(table: Table, source: TapeSource, found: Found) -> None:
@@ -183,8 +195,10 @@ def check_complete(table: Table, source: TapeSource, found: Found) -> None:
                 f"the column '{column.name}' may not be today's {key} in plain units (years, or whole amounts). "
                 f"Convert it and head it '{key}'; or under [data.tape] map it and give its `unit`, or ignore it."
             )
-    if missing := missing_from(found):
+    if missing := missing_from(found, source):
         raise RevmortError(
             f"a tape needs the column(s) {listing(missing)}. It has: {listing(table.names, 40)}. "
             f'Map them under [data.tape]: columns = {{ {missing[0]} = "..." }}. `revmort inspect` drafts that table.'
+            + " If it has no sexes, state their mix there: female_share = 0.6."
+            * ("sex" in missing)
         )

@@ -14,6 +14,7 @@ from revmort.data.table import Table
 from revmort.data.tape import accounting, covariates, endings, houses, lives, mapping, plausibility, standing, terms
 from revmort.data.tape.fields import Fields
 from revmort.data.tape.headings import MEANINGS, STANDARD, USUAL, is_covariate
+from revmort.data.tape.hmbs.loans import holds_pools, read_pools
 from revmort.data.tape.keys import DIVISORS, TapeSource, combined
 from revmort.data.tape.unused import may_be_mapped, unused_columns
 from revmort.support.errors import RevmortError, in_file, listing, warn
@@ -65,7 +66,12 @@ class Tape:
         self.reading = Reading(self.source, {"file": file, **keys})
         self.name = self.reading.name(file)
         with in_file(self.name):
-            table = open_table(self.reading, self.source)
+            if holds_pools(file):
+                table, self.source = read_pools(
+                    self.reading, self.source, self.purpose.options, self.purpose.compounding
+                )
+            else:
+                table = open_table(self.reading, self.source)
             self._fields = Fields(table, self._columns(table), self.source)
             #: The columns of `loans` that hold options of a contract.
             self.options = [key for key in self._fields.found if key not in MEANINGS and not is_covariate(key)]
@@ -96,7 +102,13 @@ class Tape:
                 f"the column(s) {listing(map(repr, unused))} may bear on the price, and would not be used. Under "
                 f'[data.tape] {mapped}, or write ignore = ["{name}"].'
             )
-        return found
+        amounts = mapping.amounts_for_limits(found, self.purpose.options)
+        for limit, amount in amounts.items():
+            self.reading.warnings.append(
+                f"With no original_house_value, the column '{found[limit].name}' is taken as each loan's own {amount}. "
+                "Head it so, to confirm that."
+            )
+        return {amounts.get(key, key): column for key, column in found.items()}
 
     def flag(self, bad: Any, problem: str, values: Any = None) -> None:
         """Mark rows of `loans` as bad. `{}` in the problem stands for the row's entry in `values`."""
@@ -130,6 +142,7 @@ class Tape:
         self._warn_of_debts_left_out()
         self._warn_of_short_rows()
         loans = {key: fields.texts(key) for key in ("id", "region", "product")} | lives.survivors(first, second)
+        loans["product"] = terms.products(fields, loans["product"])
         loans["balance"] = fields.numbers("balance")
         fields.require("balance", loans["balance"])
         loans["years_in_force"] = years = lives.years_in_force(fields, completion, np.fmax(first.age, second.age))
@@ -141,6 +154,7 @@ class Tape:
             raise RevmortError("none of its loans is in force. Check its statuses, and the valuation date.")
         loans = {key: loans[key] for key in STANDARD} | covariates.of_survivors(fields, second.present & ~first.present)
         loans |= endings.awaiting_columns(fields, loans, awaiting, causes, (first, second))
+        loans |= lives.mix_of_sexes(fields, loans["sex"])
         for name in self.options:
             loans[name] = terms.option_values(fields, name, self.purpose.options[name], self.purpose.highest.get(name))
         fields.flag_errors()

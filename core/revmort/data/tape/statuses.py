@@ -4,6 +4,9 @@ import re
 
 from revmort.data import cells as cell
 
+_DEFAULT = "(in)?(tandi|ti|tax(es)?(and)?insurance)?default(ed)?|(in)?foreclosure"
+#: These say that the loan has ended, however many lives it has.
+_OF_THE_LOAN = f"due(and)?payable|repossessed|inpossession|{_DEFAULT}"
 _STATES = {
     "in-force": "inforce|if|live|active|open|current|performing|ongoing|completed|outstanding|inpayment|onrisk|alive"
     "|ok|normal|(in)?arrears",
@@ -12,7 +15,7 @@ _STATES = {
     "|paidinfull|discharged|terminated|cancell?ed|writtenoff|ntu|nottakenup|notinforce|prepayment|voluntary|refinanced|surrender(ed)?",
     # Nobody lives in the house any longer, and the debt is still to be repaid.
     "ended": "(deceased|dead|died|death|(moved)?(in|into|to)?(longterm)?care|ltc)((awaiting|pending)(sale|redemption))?"
-    "|(awaiting|pending)sale|dueandpayable|repossessed|inpossession",
+    f"|(awaiting|pending)sale|{_OF_THE_LOAN}",
 }
 _NO = re.compile("n|no|false|0|alive|living|inforce|active|athome|notapplicable")
 _YES = re.compile("y|yes|true|1|deceased|dead|died|(in)?(longterm)?care|ltc")
@@ -24,11 +27,17 @@ def state_of(value: object) -> str | None:
 
 
 def cause_of(value: object) -> str | None:
-    """As `state_of`, but "death" or "care" where the words say which."""
+    """As `state_of`, but "death", "care" or "default" where the words say which."""
     state, key = state_of(value), cell.key_of(value)
+    if re.fullmatch(_DEFAULT, key):
+        return "default"
     if state in ("closed", "ended") and re.search("deceased|dead|died|death", key):
         return "death"
     return "care" if state in ("closed", "ended") and re.search("care|ltc", key) else state
+
+
+def is_of_the_loan(value: object) -> bool:
+    return bool(re.fullmatch(_OF_THE_LOAN, cell.key_of(value)))
 
 
 def says_no(value: object) -> bool:

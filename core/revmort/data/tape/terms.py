@@ -1,4 +1,4 @@
-"""Each loan's own terms: its rate, and any option of its contract."""
+"""Each loan's own terms: its product, its rate, and any option of its contract."""
 
 import re
 import tomllib
@@ -17,6 +17,16 @@ from revmort.data.tape.mapping import heading_of
 from revmort.support.errors import RevmortError
 
 _UNREADABLE = object()
+
+
+def products(fields: Fields, codes: np.ndarray) -> np.ndarray:
+    """The contracts' labels. A code that `products` does not name is taken as one."""
+    labels = fields.source.products
+    if not labels:
+        return codes
+    if "product" not in fields.found:
+        raise RevmortError('products: the tape has no product column. Map one: columns = { product = "..." }.')
+    return pd.Series(codes, dtype=object).replace(labels).to_numpy(object)
 
 
 def rates(fields: Fields, compounding: str | None) -> dict[str, np.ndarray]:

@@ -83,6 +83,10 @@ class Chooser:
             return "they have ended, and await their sale"
         if termination.reads_paths:
             return f"the termination model '{termination.name}' reads each path"
+        if contract.own_causes:
+            return f"'{contract.name}' ends loans by causes of its own"
+        if group.lacks_sexes:
+            return "each life may be of either sex"
         if group.has_covariates or self.combination.is_personal:
             return "each life has exits of its own"
         unknown = [name for name in group.options if name not in contract.book_options]

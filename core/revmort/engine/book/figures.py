@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from revmort.engine.accumulator import Accumulator
+from revmort.engine.average_lives import average_lives
 from revmort.engine.book.totals import Job, Totals
 from revmort.engine.combination import Combination
 from revmort.engine.figures import Reporting, contract_figures, measured, merged, outcome_of, sum_of, usual_figures
@@ -54,7 +55,7 @@ def book_figures(
         for name, estimate in own.items():
             shared = len(accumulators) > 1 or name in estimates
             estimates[f"{product}.{name}" if shared else name] = estimate
-    return estimates | measured(outcome, reporting)
+    return estimates | average_lives(sums, outcome.sample) | measured(outcome, reporting)
 
 
 def _with_losses(sample: Sample, losses: Array) -> Sample:

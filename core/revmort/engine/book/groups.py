@@ -14,6 +14,7 @@ from revmort.data.tape.headings import RATINGS, TRAIT, is_covariate, is_of_a_lif
 from revmort.interfaces.contract import Contract
 from revmort.interfaces.termination import TerminationModel
 from revmort.model.borrower import Borrower, Life
+from revmort.model.sexes import MIXED, SEXES
 from revmort.support.errors import RevmortError, calling
 from revmort.support.options import continuous, with_terms
 from revmort.support.structure import keys_of
@@ -83,6 +84,10 @@ class Group:
     def has_covariates(self) -> bool:
         """Whether its lives differ by more than age and sex."""
         return any(map(is_of_a_life, self.loans))
+
+    @property
+    def lacks_sexes(self) -> bool:
+        return "female_share" in self.loans and bool(self.loans["female_share"].notna().any())
 
     @property
     def awaits_sale(self) -> bool:
@@ -178,16 +183,19 @@ def rated_ages(loans: pd.DataFrame, age: str) -> pd.Series:
 def lives_in(loans: pd.DataFrame) -> set[tuple[float, str]]:
     """An age and a sex for each kind of life: a whole age, or the middle of a year of age."""
     return {
-        (float(middle), str(sex))
+        (float(middle), own)
         for age, column in (("age", "sex"), ("age2", "sex2"))
         for sex, ages in rated_ages(loans, age).groupby(loans[column], observed=True)
         for middle in np.unique((np.floor(ages.to_numpy()) + np.ceil(ages.to_numpy())) / 2)
+        for own in (SEXES if sex == MIXED else [str(sex)])
         if sex
     }
 
 
 def _life_of(row: Mapping[Any, Any], suffix: str) -> dict[str, Any]:
     life = {name: row[name + suffix] for name in ("age", "sex", *RATINGS) if name + suffix in row}
+    if life["sex"] == MIXED:
+        life["sex"] = SEXES[bool(suffix)]
     named = [(name, value) for name, value in row.items() if name.startswith(TRAIT[suffix])]
     traits = {name.removeprefix(TRAIT[suffix]): value for name, value in named if value == value and value != ""}
     return life | {"traits": traits} if traits else life
@@ -199,6 +207,7 @@ def borrower_of(row: Mapping[Any, Any]) -> Borrower:
         partner=Life(**_life_of(row, "2")) if row["sex2"] else None,
         rate_at_completion=None if pd.isna(row.get("rate_at_completion")) else row["rate_at_completion"],
         held_spread=None if pd.isna(row.get("held_spread")) else row["held_spread"],
+        female_share=row["female_share"] if row["sex"] == MIXED else None,
         ended_by=row.get("ended_by") or None,
         years_since_end=row["years_since_end"] if row.get("ended_by") else 0.0,
         house_value=row["house_value"],

@@ -48,6 +48,8 @@ if TYPE_CHECKING:
     from revmort.engine.book.reduction.route import Reduced
 
 Contracts = dict[str, Contract]
+#: The loans of a product that stand for it in rough values.
+_ROUGH_LOANS = 6
 
 
 class Book:
@@ -340,6 +342,7 @@ class BookPricer(Pricer):
         super().__init__(attrs.evolve(book.combination, single_loan=False), 0)
         self._book, self._product = book, product
         self._own: Book | None = None
+        self._pooled = attrs.evolve(book.combination, diversified=True)
 
     @property
     def borrower(self) -> Borrower:
@@ -353,6 +356,17 @@ class BookPricer(Pricer):
         self._own = self._own or self._book.of_product(self._product, contract)
         sums = self._own.totals({self._product: contract}, blocks).accumulators[self._product].by_path
         return {name: sums[name] for name in names}
+
+    def rough_values(self, contract: Any, *legs: str) -> list[dict[str, float]]:
+        book, found = self._book, []
+        groups = [group for group in book.job.groups if group.product == self._product]
+        for group in sample_to_verify(groups, _ROUGH_LOANS):
+            for position, borrower, own in book.sizer.sized(group).one_by_one({self._product: contract}):
+                combination = book.job.combination_for(borrower, position, self._pooled)
+                delay = combination.grid.whole_steps(own.delay, "sale_delay")
+                found += Pricer(combination, delay).rough_values(own, *legs)
+                combination.release()
+        return found
 
     def paths(self, contract: Any) -> Iterator[LoanPaths]:
         raise RevmortError("`paths` is for one loan, so a contract must call it in size(), not in price().")

@@ -1,6 +1,7 @@
 """Mass prepayment: a share of every loan is repaid on the valuation date, with its early repayment charge."""
 
 from revmort.engine.accumulator import Accumulator
+from revmort.engine.average_lives import figures_in, paid_key
 from revmort.model.grid import Array
 from revmort.model.roles import Roles
 from revmort.support.errors import RevmortError
@@ -27,6 +28,8 @@ def repay_at_once(
                 sums -= share * (sums - staying.get(name, 0.0))
     if accumulator.exits:
         accumulator.exits["prepayment"][0] += share * paths
+    for figure in figures_in(accumulator.extras):
+        accumulator.extras[paid_key(figure)] += share * owed
     for leg, amount in legs_paid(roles, share * owed, share * charge).items():
         accumulator.by_path[leg] += amount
         accumulator.by_path["net"] += roles.net.get(leg, 0) * amount

@@ -5,6 +5,7 @@ import numpy as np
 
 from revmort import Array, Grid
 from revmort_contracts.hecm.options import HecmOptions
+from revmort_contracts.policy_years import in_year
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -21,6 +22,19 @@ class Schedule:
     #: Today's set-aside, which grows with the balance, and the charges that it pays while it lasts.
     set_aside: float
     charges: Array
+
+    @property
+    def at_closing(self) -> float:
+        """All that one new loan pays out in its first month."""
+        from_set_aside = min(self.charges[0, 0], self.set_aside)
+        return float(self.obligations + self.cash[0, 0] + self.line * self.line_shares[0, 0] + from_set_aside)
+
+    def line_left(self, grid: Grid) -> Array | float:
+        """The share of the line that is left once each step's draws are made."""
+        if not np.any(self.line):
+            return 0.0
+        months = months_in_a_step(grid)
+        return np.maximum(1 - np.cumsum(self.line_shares, axis=1)[:, months - 1 :: months], 0)
 
 
 def schedule_of(terms: HecmOptions, months: int) -> Schedule:
@@ -40,7 +54,7 @@ def schedule_of(terms: HecmOptions, months: int) -> Schedule:
 def _cash(terms: HecmOptions, months: int) -> Array:
     cash: Array = np.zeros((1, months))
     if terms.pays_monthly:
-        left = 12 * terms.term - terms.months_in_force if terms.plan == "term" else months
+        left = terms.payments_left if terms.plan == "term" else months
         cash = terms.monthly_payment * (np.arange(months)[None] < left)
     if not terms.is_new:
         return cash
@@ -58,7 +72,7 @@ def _line_shares(terms: HecmOptions, months: int, room: float) -> Array:
         return np.zeros((1, months))
     month = np.arange(months)[None]
     year, part_of_year = np.divmod(terms.months_in_force + month, 12)
-    of_what_is_left = terms.yearly_drawdown * np.ones(year.shape)
+    of_what_is_left = in_year(terms.yearly_drawdown, year) * np.ones(year.shape)
     for named_year, share in terms.drawdowns.items():
         of_what_is_left = np.where(year == named_year, share, of_what_is_left)
     of_what_is_left *= (part_of_year == 0) & (month > 0)

@@ -9,16 +9,16 @@ import pandas as pd
 
 from revmort import Borrower, OptionError, RevmortError, data_option, option, rate_option, read_matrix, solved_field
 from revmort_contracts.hecm import rules
+from revmort_contracts.hecm.holding import HoldingOptions
+from revmort_contracts.policy_years import ByYear
 from revmort_contracts.schedules import given_or, plain
-from revmort_contracts.secured import Accruing
 
 
 @attrs.frozen(kw_only=True)
-class HecmOptions(Accruing):
+class HecmOptions(HoldingOptions):
     """The amounts need `borrower` and `factor`, which sizing settles. For many loans in force, each is a column."""
 
     min_age: float = option(62.0, "The youngest that a borrower may be.", at_least=0)
-    side: Literal["insurer", "lender"] = option("insurer", "Whose result the EPV is.")
     plan: Literal["lump-sum", "tenure", "term", "credit-line"] = option("lump-sum", "How the net limit is paid out.")
     term: int = option(10, "Years of payments under the term plan.", at_least=1)
     initial_draw: float = option(0.0, "Cash taken at closing, beside monthly payments or a line.", at_least=0)
@@ -26,11 +26,18 @@ class HecmOptions(Accruing):
         None, "A credit line kept beside monthly payments; for a loan in force, what is left of its line.", at_least=0
     )
     monthly_advance: float | None = option(None, "For a loan in force: its monthly payment.", at_least=0)
+    months_left: float | None = option(
+        None, "For a term plan in force: the payments to come, in place of `term`.", at_least=0, at_most=999
+    )
     drawdowns: dict[int, float] = option(
         {0: 0.5, 10: 1.0}, "For a credit line: the share of what is left that is drawn, by year.", at_least=0, at_most=1
     )
-    yearly_drawdown: float = option(
-        0.0, "The share of what is left that is drawn on each anniversary not in `drawdowns`.", at_least=0, at_most=1
+    yearly_drawdown: ByYear = option(
+        0.0,
+        "The share of what is left that is drawn on each anniversary not in `drawdowns`. "
+        "One number, or by the loan's age in years from 1, each holding until the next.",
+        at_least=0,
+        at_most=1,
     )
     expected_rate: float = option(0.06, "As HUD quotes it: nominal, compounded monthly.", at_least=0, at_most=0.3)
     upfront_premium: float = option(
@@ -49,8 +56,8 @@ class HecmOptions(Accruing):
         None, "What the set-aside holds. Default, for a new loan: HUD's life expectancy formula.", at_least=0
     )
     max_claim: float | None = option(None, "The FHA's limit on the value of the house.", above=0)
-    assign_at: float | None = option(
-        None, "The share of the maximum claim amount at which the loan passes to HUD: 0.98.", above=0, at_most=1
+    max_claim_amount: float | None = option(
+        None, "The loan's own maximum claim amount, in place of the house up to `max_claim`.", above=0
     )
     sale_share: float = option(
         1.0, "The share of the house's value for which heirs may settle: 0.95.", above=0, at_most=1
@@ -65,6 +72,8 @@ class HecmOptions(Accruing):
             raise OptionError("factor", "give it or `table`, not both.")
         if min(self.drawdowns, default=0) < 0:
             raise OptionError("drawdowns", "its keys are years since the loan began, from 0.")
+        if isinstance(self.yearly_drawdown, dict) and min(self.yearly_drawdown, default=1) < 1:
+            raise OptionError("yearly_drawdown", "its keys are anniversaries, and the first is 1.")
         if self.set_aside and not self.property_charges:
             raise OptionError("set_aside", "nothing is paid from it. Give the yearly `property_charges`.")
         if self.monthly_advance and not self.pays_monthly:
@@ -104,7 +113,14 @@ class HecmOptions(Accruing):
     @property
     def claim_amount(self) -> float:
         """HUD's maximum claim amount."""
+        if self.max_claim_amount is not None:
+            return self.max_claim_amount
         return plain(np.minimum(self.appraisal, given_or(self.max_claim, math.inf)))
+
+    @property
+    def payments_left(self) -> float:
+        """Under a term plan."""
+        return 12 * self.term - self.months_in_force if self.months_left is None else self.months_left
 
     @property
     def principal_limit(self) -> float:

@@ -1,5 +1,6 @@
 """Terms that do not fit the borrower's loan: refused, or questioned."""
 
+import attrs
 import numpy as np
 
 from revmort import OptionError, RevmortError, warn
@@ -10,7 +11,8 @@ from revmort_contracts.schedules import given_or
 
 def warn_of_claim_amount(terms: HecmOptions) -> None:
     # The message names no loan, so that a book gives it once.
-    if terms.max_claim is None and np.max(terms.appraisal) > min(rules.FHA_LIMITS.values()):
+    unlimited = terms.max_claim is None and terms.max_claim_amount is None
+    if unlimited and np.max(terms.appraisal) > min(rules.FHA_LIMITS.values()):
         limits = " and ".join(f"{limit:,} in {year}" for year, limit in rules.FHA_LIMITS.items())
         warn(
             f"A house is above the FHA's limit for {min(rules.FHA_LIMITS)}, and `max_claim` is not set, so all its "
@@ -21,6 +23,10 @@ def warn_of_claim_amount(terms: HecmOptions) -> None:
 def check_new(terms: HecmOptions) -> None:
     if terms.monthly_advance is not None:
         raise OptionError("monthly_advance", "a new loan's payment is worked out. Remove it, or give a `balance`.")
+    if terms.months_left is not None:
+        raise OptionError("months_left", "a new loan's payments last for its `term`. Remove it, or give a `balance`.")
+    if terms.claim_amount > terms.appraisal + 0.005:
+        raise OptionError("max_claim_amount", "it is above the house. For the FHA's limit, set `max_claim` instead.")
     if terms.undrawn_line is not None and terms.plan == "credit-line":
         raise OptionError("undrawn_line", "a new line is all that is left to draw. Remove it, or give a `balance`.")
     cap = rules.fee_cap(terms.claim_amount)
@@ -57,20 +63,66 @@ def check_in_force(terms: HecmOptions) -> None:
         raise OptionError("plan", 'a loan already made needs its `undrawn_line`. With no more draws, use "lump-sum".')
     if np.any(terms.property_charges) and terms.set_aside is None:
         raise OptionError("property_charges", "a loan already made needs what is left of its `set_aside`. Give it.")
-    if terms.assign_at is not None and np.isnan(given_or(terms.owner.original_house_value, np.nan)).any():
+    _check_claim_amount_is_known(terms)
+    if not (terms.has_ended or getattr(terms.owner, "ended_by", None)):
+        _warn_of_draws(terms)
+        _warn_of_assignment(terms)
+
+
+def _check_claim_amount_is_known(terms: HecmOptions) -> None:
+    reading_it = {"assign_at": terms.assign_at is not None, "cap_claims": terms.cap_claims, "side": terms.is_pooled}
+    keys = [key for key, reads in reading_it.items() if reads]
+    if keys and terms.max_claim_amount is None and np.isnan(given_or(terms.owner.original_house_value, np.nan)).any():
         raise OptionError(
-            "assign_at", "a loan already made needs its `original_house_value`, which sets the maximum claim. Give it."
+            keys[0],
+            "a loan already made needs its `original_house_value`, which sets the maximum claim, "
+            "or its own `max_claim_amount`. Give one.",
         )
-    _warn_in_force(terms)
 
 
-def _warn_in_force(terms: HecmOptions) -> None:
+def _warn_of_draws(terms: HecmOptions) -> None:
     last_draw = max((12 * year for year, share in terms.drawdowns.items() if share), default=0)
-    if np.any((terms.line > 0) & (terms.months_in_force >= last_draw) & (terms.yearly_drawdown == 0)):
+    yearly = any(terms.yearly_drawdown.values()) if isinstance(terms.yearly_drawdown, dict) else terms.yearly_drawdown
+    if np.any((terms.line > 0) & (terms.months_in_force >= last_draw) & (yearly == 0)):
         warn("A loan is past all its `drawdowns`, so its line is never drawn. Add later years, or a yearly_drawdown.")
-    if terms.plan == "term" and np.any((terms.monthly_payment > 0) & (terms.months_in_force >= 12 * terms.term)):
+    by_term = terms.plan == "term" and terms.months_left is None
+    if by_term and np.any((terms.monthly_payment > 0) & (terms.payments_left <= 0)):
         warn("A loan is past its `term`, which counts from closing, so its monthly_advance is not paid.")
-    if terms.assign_at is not None and np.any(
-        given_or(terms.owner.balance, 0.0) >= terms.assign_at * terms.claim_amount
-    ):
-        warn("A loan's balance has already reached `assign_at`, so it is assigned at once, for its whole balance.")
+    if terms.plan != "term" and np.any(given_or(terms.months_left, 0.0)):
+        warn(f'months_left is for plan = "term", and is not used under "{terms.plan}".')
+
+
+def _warn_of_assignment(terms: HecmOptions) -> None:
+    if terms.assign_at is None:
+        return
+    reached = given_or(terms.owner.balance, 0.0) >= terms.assign_at * terms.claim_amount
+    if np.any(reached & (terms.eligible_share > 0)):
+        warn(
+            "A loan's balance has already reached `assign_at`, so it is assigned at once. "
+            "If it cannot be, give it an eligible_share of 0."
+        )
+
+
+def warn_of_idle_options(terms: HecmOptions) -> None:
+    """Options that only qualify another, which is not set."""
+    usual = attrs.fields_dict(type(terms))
+    qualified = {
+        "default_rate": (terms.may_default, ("line_response", "set_aside_multiple", "cure_share")),
+        "assign_at": (terms.assign_at is not None, ("eligible_share", "assigned_spread")),
+        "foreclosure_cost": (np.any(terms.foreclosure_cost), ("foreclosure_claimed",)),
+    }
+    for needed, (is_set, keys) in qualified.items():
+        for key in keys:
+            if not is_set and np.any(getattr(terms, key) != usual[key].default):
+                warn(f"`{key}` has no effect on a loan with no `{needed}`.")
+    if terms.is_pooled and np.any(terms.strip < terms.guaranty_fee):
+        warn("A loan's `strip` is below the guaranty_fee, which is paid out of it. Check that it is a decimal.")
+
+
+def warn_of_uncapped_claims(capped_loans: list[dict[str, float]]) -> None:
+    """Each loan's present values are those that it would have with `cap_claims`."""
+    if any(loan["uninsured"] > max(0.01 * loan["shortfall"], 1e-4 * loan["advance"], 1e-9) for loan in capped_loans):
+        warn(
+            "Over 1% of a loan's NNEG lies beyond its maximum claim amount, and is counted as the insurer's. "
+            "Set cap_claims = true to leave that part with the lender, as HUD does."
+        )

@@ -5,8 +5,22 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from revmort import Array, Case, Cashflows, Flows, Loans, Market, Sale, State, StepContract, Terms, with_terms
+from revmort import (
+    Array,
+    Case,
+    Cashflows,
+    Flows,
+    Loans,
+    Market,
+    RevmortError,
+    Sale,
+    State,
+    StepContract,
+    Terms,
+    with_terms,
+)
 from revmort_contracts.hecm import step as roll_forward
+from revmort_contracts.hecm.settlement import settle
 from revmort_contracts.schedules import at_outset
 from revmort_contracts.secured import OnAHouse
 
@@ -28,13 +42,18 @@ class _OnAGivenDebt(OnAHouse, StepContract):
     @staticmethod
     def settle(terms: Terms, flows: Flows, sale: Sale) -> Flows:
         growth = sale.growth("rate", sale.delay if terms.interest_until == "sale" else 0)
-        return roll_forward.settle(terms, Flows(balance=terms.debt / growth, assigned=flows.assigned), sale)
+        return settle(terms, Flows(**vars(flows) | {"balance": terms.debt / growth}), sale)
 
 
 def on_arrays(hecm: Any, case: Case, growth: Array) -> Cashflows:
+    if hecm.cap_claims or hecm.own_causes or hecm.is_pooled or hecm.eligible_share not in (0, 1):
+        raise RevmortError(
+            f"'{hecm.name}' works out its own debt or settlement, so it cannot have cap_claims, default, "
+            "an eligible_share or a pool. Leave those out, or write the change in its step."
+        )
     loans = Loans.of(case)
     terms, layout = hecm.terms_of(loans), hecm.layout_of(loans)
-    advances = hecm.rolled_forward(case, Terms(**vars(terms) | {"side": "insurer"}), layout).in_force["advance"]
+    advances = hecm.rolled_forward(case, Terms(**vars(terms) | {"lends": False}), layout).in_force["advance"]
     added = advances() + at_outset(case, terms.financed_costs)
     balance, debt = hecm.roll_up(case, added, growth)
     given = Terms(**vars(terms), opening=balance - added, debt=debt)
@@ -43,7 +62,9 @@ def on_arrays(hecm: Any, case: Case, growth: Array) -> Cashflows:
     settlement = with_terms(hecm, sale_cost=terms.lost_on_sale).settlement
     legs = settlement(case, debt)
     if terms.side == "lender":
-        held = 1.0 if terms.assigned_at is None else np.logical_and.accumulate(balance < terms.assigned_at, axis=1)
+        held: Any = 1.0
+        if terms.assigned_at is not None and terms.eligible_share:
+            held = np.logical_and.accumulate(balance < terms.assigned_at, axis=1)
         own = settlement(case, held * debt)
         legs |= {"repayment": own["repayment"], "claim": own["shortfall"]}
     return attrs.evolve(flows, on_exit={**flows.on_exit, **legs})

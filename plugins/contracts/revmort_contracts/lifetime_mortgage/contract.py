@@ -12,6 +12,7 @@ from revmort import (
     Array,
     Borrower,
     Case,
+    Disclosure,
     Elapsed,
     Estimate,
     Figure,
@@ -27,9 +28,10 @@ from revmort import (
     warn,
     with_terms,
 )
+from revmort_contracts.lifetime_mortgage import apr
 from revmort_contracts.lifetime_mortgage import step as roll_forward
 from revmort_contracts.lifetime_mortgage.options import INVOLUNTARY, NET, RECEIPTS, LifetimeOptions, Treatment
-from revmort_contracts.lifetime_mortgage.policy_years import PolicyYears
+from revmort_contracts.policy_years import PolicyYears
 from revmort_contracts.schedules import given_or, ltv_at
 from revmort_contracts.secured import check_known
 from revmort_contracts.tape_terms import by_loan
@@ -100,7 +102,8 @@ class LifetimeMortgage(LifetimeOptions, StepContract):
         return with_terms(self, sale_delay=delay, delays={}, rate=rate)
 
     def at_completion(self, loans: pd.DataFrame) -> tuple[Array, Array]:
-        return by_loan(self, loans, "upfront_fee"), by_loan(self, loans, "initial_expense")
+        net_cost = by_loan(self, loans, "initial_expense") - by_loan(self, loans, "fee_paid")
+        return by_loan(self, loans, "upfront_fee"), net_cost
 
     def price_rises(self, elapsed: Elapsed) -> dict[str, float]:
         rate = self.expense_inflation
@@ -181,6 +184,7 @@ class LifetimeMortgage(LifetimeOptions, StepContract):
         return Terms(
             lent=opening.lent,
             upfront_fee=opening.fees,
+            fee_paid=self.fee_paid if loans.balance is None else 0.0,
             annual_fee=self.annual_fee,
             rate=self.rate,
             interest_until=self.interest_until,
@@ -223,7 +227,7 @@ class LifetimeMortgage(LifetimeOptions, StepContract):
     def layout_of(self, loans: Loans) -> Layout:
         by_treatment = self.settlements(loans.causes)
         return Layout(
-            net=NET,
+            net=NET | {"fee_paid": 1} if loans.balance is None and self.fee_paid else NET,
             settlements=[Settlement(causes, one.delay, one.covered) for one, causes in by_treatment.items()],
             equity=self._equity,
         )
@@ -234,7 +238,7 @@ class LifetimeMortgage(LifetimeOptions, StepContract):
 
     def figures(self, values: Mapping[str, Array], sample: Sample) -> dict[str, Estimate | float]:
         """The value of all that the lender receives, with and without the guarantee; and of its parts."""
-        received = sum((values[name] for name in RECEIPTS), np.zeros(sample.paths))
+        received = sum((values[name] for name in RECEIPTS), values.get("fee_paid", np.zeros(sample.paths)))
         parts = {
             "loan_value": received,
             "risk_free_value": received + values["shortfall"],
@@ -243,3 +247,18 @@ class LifetimeMortgage(LifetimeOptions, StepContract):
             "expenses": values["expense"] + values["exit_expense"],
         }
         return {name: sample.mean(part) for name, part in parts.items()}
+
+    def disclosures(self, case: Case) -> dict[str, Disclosure]:
+        """A new loan's APR. Where draws take the market's rate, it is that of the mean over the paths."""
+        if case.borrower.balance is not None:
+            return {}
+        flows = self.cashflows(case)
+
+        def by_step(leg: Any) -> Array:
+            amounts = leg() if callable(leg) else leg
+            return np.broadcast_to(amounts, (case.paths, case.grid.steps)).mean(axis=0)
+
+        lent = by_step(flows.in_force["advance"])
+        paid = sum(by_step(leg) for name, leg in flows.in_force.items() if flows.net.get(name, 0) > 0)
+        owed = by_step(flows.balance) - lent - self.annual_fee * case.grid.dt
+        return apr.disclosures(lent, np.asarray(paid), owed, case.grid.steps_per_year)

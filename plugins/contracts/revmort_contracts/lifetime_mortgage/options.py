@@ -5,15 +5,12 @@ from typing import Literal
 import attrs
 
 from revmort import OptionError, option, rate_option
+from revmort_contracts.policy_years import BY_YEAR, ByYear
 from revmort_contracts.schedules import LTV_HELP
 from revmort_contracts.secured import NonRecourse
 
 #: The exits that the borrower does not choose. Any other bears the early repayment charge.
 INVOLUNTARY = ("death", "care")
-
-ByYear = float | dict[int, float]
-_BY_YEAR = "One number, or by policy year from 1, each holding until the next."
-
 
 RECEIPTS = ("repayment", "interest", "voluntary_repayment", "charge", "repayment_charge")
 EXPENSES = ("expense", "exit_expense")
@@ -36,28 +33,27 @@ class LifetimeOptions(NonRecourse):
     ltv: float | dict[int, float] = option(0.3, f"The first advance. {LTV_HELP}", at_least=0, at_most=1)
     rate: float = rate_option(0.06, "Fixed for life.")
     upfront_fee: float = option(0.0, "An amount added to the balance at the start.", at_least=0)
+    fee_paid: float = option(0.0, "A fee that a new borrower pays the lender at once, in cash.", at_least=0)
     annual_fee: float = option(0.0, "An amount added to the balance each year, in instalments.", at_least=0)
     first_advance: float | None = option(None, "For a loan in force: what was first lent.", at_least=0)
 
     reserve: float = option(0.0, "A new loan's drawdown facility, as a share of the house.", at_least=0, at_most=1)
     undrawn: float | None = option(None, "Or the amount that is left to draw. A loan in force needs this.", at_least=0)
     drawdown: ByYear = option(
-        0.1, f"The share of what is left that is drawn as a policy year begins. {_BY_YEAR}", at_least=0, at_most=1
+        0.1, f"The share of what is left that is drawn as a policy year begins. {BY_YEAR}", at_least=0, at_most=1
     )
     drawdown_margin: float | None = rate_option(
         None, "Each draw is fixed at that day's `reference` plus this. Default: at the loan's own rate."
     )
     reference: str = option("short_rate", "The series that `drawdown_margin` is added to.")
 
-    interest_paid: ByYear = option(
-        0.0, f"The share of interest paid as it falls due. {_BY_YEAR}", at_least=0, at_most=1
-    )
+    interest_paid: ByYear = option(0.0, f"The share of interest paid as it falls due. {BY_YEAR}", at_least=0, at_most=1)
     voluntary_repayment: ByYear = option(
-        0.0, f"The share of the balance repaid in a year. {_BY_YEAR}", at_least=0, at_most=0.99
+        0.0, f"The share of the balance repaid in a year. {BY_YEAR}", at_least=0, at_most=0.99
     )
     free_repayment: float = option(0.1, "The share that may be repaid in a year with no charge.", at_least=0, at_most=1)
 
-    early_repayment_charge: ByYear = option(0.0, f"A share of `charge_on`. {_BY_YEAR}", at_least=0, at_most=1)
+    early_repayment_charge: ByYear = option(0.0, f"A share of `charge_on`. {BY_YEAR}", at_least=0, at_most=1)
     charge_on: Literal["balance", "advance"] = option("balance", "The debt that is repaid, or the first advance.")
     gilt_term: float | None = option(
         None, "For a gilt-linked charge: years from the loan's start to its gilt's maturity.", above=0, at_most=100

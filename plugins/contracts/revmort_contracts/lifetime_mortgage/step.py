@@ -35,6 +35,7 @@ def step(terms: Terms, state: State, market: Market) -> tuple[State, Flows]:
 
     return State(**closing, interest=interest, repaid=repaid, repayment_charge=repayment_charge), Flows(
         advance=terms.lent * market.first + terms.draw,
+        fee_paid=terms.fee_paid * market.first,
         interest=state.interest,
         voluntary_repayment=state.repaid,
         repayment_charge=state.repayment_charge,

@@ -9,7 +9,7 @@ import numpy as np
 from revmort.interfaces.accrual import BookLapses
 from revmort.steps.formulas import input_of
 from revmort.steps.records import Input
-from revmort.support.symbols import Symbol, as_symbol
+from revmort.support.symbols import Symbol, as_symbol, is_number
 
 #: The chance of not having lapsed before the step.
 KEPT = Input("kept")
@@ -50,10 +50,11 @@ class Chances:
 
 
 def lapse_hazards(
-    known: Collection[str], on_path: BookLapses | None, flows: Mapping[str, Symbol], house: Any
+    known: Collection[str], own: Mapping[str, Any], on_path: BookLapses | None, flows: Mapping[str, Symbol], house: Any
 ) -> dict[str, Any]:
-    """By cause. `known` are the causes of the model's `lapses`."""
+    """By cause. `known` are the causes of the model's `lapses`, and `own` the contract's hazards over the step."""
     hazards: dict[str, Any] = {cause: input_of(known_lapses(cause)) for cause in known}
+    hazards |= {cause: hazards.get(cause, 0.0) + hazard for cause, hazard in own.items() if not is_number(hazard, 0)}
     if on_path is None:
         return hazards
     hazard, balance = input_of(BASE_LAPSES) * input_of(LAPSE_FACTOR), flows.get("balance", as_symbol(0))

@@ -81,16 +81,16 @@ class Valuer:
             batch = _Batch(self, part)
             with calling(contract, "terms_of"):
                 for piece in self._describer.pieces(contract, part):
-                    batch.add(piece, self._weighting(piece, batch.lapsing_by, who))
+                    batch.add(piece, self._weighting(piece, batch.lapsing_by, group.awaits_sale, who))
             batch.sums.close(self.basis.deflated, who)
             yield batch.sums
 
-    def _weighting(self, piece: Piece, lapsing_by: tuple[str, ...], who: str) -> Weighting:
+    def _weighting(self, piece: Piece, lapsing_by: tuple[str, ...], ended: bool, who: str) -> Weighting:
         layout = piece.loans.layout
         meaning = (*layout.net.items(), *layout.roles.items(), *layout.passed_on, layout.payment is None)
-        key = (piece.loans.formulas, meaning, lapsing_by)
+        key = (piece.loans.formulas, meaning, str(layout.average_lives), lapsing_by, ended)
         if key not in self._weightings:
-            self._weightings[key] = Weighting(piece.loans, self.basis, lapsing_by, who)
+            self._weightings[key] = Weighting(piece.loans, self.basis, lapsing_by, ended, who)
         return self._weightings[key]
 
 
@@ -107,6 +107,7 @@ class _Batch:
         else:
             self._households = list(map(Household._make, zip(*(group.loans[name] for name in HOUSEHOLD), strict=True)))
         self._held_spreads = column(group.loans, "held_spread")
+        self._female_shares = column(group.loans, "female_share")[:, 0]
         self._regions = group.loans["region"].tolist()
         lapses = KnownLapses(combination.termination, column(group.loans, "years_in_force"), combination.grid)
         model = combination.termination
@@ -138,7 +139,7 @@ class _Batch:
             if self._regions[row] != region:
                 region = self._regions[row]
                 loop = loop.with_arrays({key: self._economy(key, region) for key in regional})
-            steps = valuer.survival.fill(self._households[row], sets)
+            steps = valuer.survival.fill(self._households[row], sets, self._female_shares[row])
             if draws_houses:
                 valuer.houses.draw(self.sums.positions[row], steps + max(piece.loans.rules.delays) + 1)
             state[:] = opening

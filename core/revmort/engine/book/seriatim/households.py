@@ -1,7 +1,7 @@
 """When each loan's house is left, in all and by sets of causes."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -18,6 +18,7 @@ from revmort.model.bereavement import SPECK
 from revmort.model.borrower import Borrower
 from revmort.model.diagonals import Cohort, ages_of, whole_ages
 from revmort.model.grid import Array
+from revmort.model.sexes import MIXED, by_sex, pairs_of_sexes
 from revmort.support.compiling import compiled
 from revmort.support.errors import calling
 from revmort.support.simd import padded, zeros
@@ -48,15 +49,38 @@ class HouseholdSurvival:
         self._couples = functools.cache(functools.partial(Couples, model, hazards, grid))
         self._last: tuple[object, int] = (None, 0)
 
-    def fill(self, home: Household | Borrower, sets: Sets) -> int:
-        """Put this household's chances in `arrays`. Return the steps that count. A borrower shares nothing."""
+    def fill(self, home: Household | Borrower, sets: Sets, female_share: float) -> int:
+        """Put this household's chances in `arrays`. Return the steps that count. A borrower shares nothing.
+
+        `female_share` counts only where the sex is not known.
+        """
         if isinstance(home, Borrower):
             self._last = (None, 0)
-            return self._ended(home.ended_by, sets) if home.ended_by else self._personal(home, sets)
+            if home.ended_by:
+                return self._ended(home.ended_by, sets)
+            return self._mean(self._personal, by_sex(home), sets)
         lives: list[tuple[float, Any]] = [(home.age, home.sex), (home.age2, home.sex2)][: 2 if home.sex2 else 1]
-        if self._last[0] != (lives, sets):
-            self._last = (lives, sets), self._by_cohort(lives, sets)
+        ways = [(1.0, lives)]
+        if home.sex == MIXED:
+            ages = [age for age, _ in lives]
+            ways = [(chance, list(zip(ages, sexes, strict=False))) for chance, sexes in pairs_of_sexes(female_share)]
+        if self._last[0] != (ways, sets):
+            self._last = (ways, sets), self._mean(self._by_cohort, ways, sets)
         return self._last[1]
+
+    def _mean(self, fill: Callable[[Any, Sets], int], ways: Sequence[tuple[float, Any]], sets: Sets) -> int:
+        """Over the households that it may be, each of which has its chance."""
+        if len(ways) == 1:
+            return fill(ways[0][1], sets)
+        occupied, leaving = self.arrays(len(sets))
+        mean_occupied, mean_leaving, most_steps = np.zeros(occupied.shape), np.zeros(leaving.shape), 0
+        for chance, home in ways:
+            steps = fill(home, sets)
+            mean_occupied[: steps + 1] += chance * occupied[: steps + 1]
+            mean_leaving[:, :steps] += chance * leaving[:, :steps]
+            most_steps = max(most_steps, steps)
+        occupied[:], leaving[:] = mean_occupied, mean_leaving
+        return most_steps
 
     def _ended(self, cause: str, sets: Sets) -> int:
         occupied, leaving = self.arrays(len(sets))

@@ -75,7 +75,8 @@ class Describer:
             [name for name in ("rate", "margin", *group.options) if name in group.loans],
         )
         ended = until_sale(with_terms(contract, **dict.fromkeys(given, _EACH)), borrower, self.combination.grid)
-        if borrower.ended_by not in self.causes or any(getattr(ended, name) is not _EACH for name in given):
+        causes = [*self.causes, *ended.own_causes]
+        if borrower.ended_by not in causes or any(getattr(ended, name) is not _EACH for name in given):
             raise NotKnown("they await their sale")
         return with_terms(ended, **{name: getattr(contract, name) for name in given})
 

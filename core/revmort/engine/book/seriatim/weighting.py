@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import attrs
 
 from revmort.engine.accumulator import kept_by_date
+from revmort.engine.average_lives import paid_key, years_key
 from revmort.engine.book.details import PRESENT_IN_FORCE, PRESENT_ON_EXIT, Detail, exits_by, receipts_on, settled
 from revmort.engine.book.seriatim.chances import KEPT, Chances, lapse_hazards
 from revmort.engine.book.seriatim.sales import Sales
@@ -49,12 +50,14 @@ class Paid(NamedTuple):
 class Weighting:
     """The `writes` of a loop over these loans, which tells apart these `sets` of causes."""
 
-    def __init__(self, loans: Described, basis: Basis, lapsing_by: Collection[str], who: str) -> None:
+    def __init__(self, loans: Described, basis: Basis, lapsing_by: Collection[str], ended: bool, who: str) -> None:
         self._loans, self._basis, self._flows, layout = loans, basis, loans.formulas.flows, loans.layout
         self.roles = Roles.of([*loans.in_force, *loans.on_exit], layout.net, layout.roles, who, layout.passed_on)
         self.roles = self.roles.before_financing() if basis.held else self.roles
         self.sets: list[frozenset[str]] = []
-        self._chances = Chances(lapse_hazards(lapsing_by, basis.on_path, self._flows, basis.sales.house()))
+        self._causes = basis.causes.union(loans.rules.own_causes)
+        own = {cause: self._flows[cause] * loans.rules.grid.dt for cause in loans.rules.own_causes if not ended}
+        self._chances = Chances(lapse_hazards(lapsing_by, own, basis.on_path, self._flows, basis.sales.house()))
         self._sums: dict[Target, Any] = defaultdict(float)
         for paid in [*self._in_force(), *self._on_exit()]:
             self._pay(paid)
@@ -75,24 +78,24 @@ class Weighting:
         # The loans that stay are those with poor houses, so the shortfall must be that of the same house.
         all_drawn = on_path is not None and bool(on_path.ltv_response)
         for settlement, delay, paid in zip(rules.settlements, rules.delays, self._loans.formulas.on_exit, strict=True):
-            causes = self._basis.causes if settlement.causes is None else settlement.causes
+            causes = self._causes if settlement.causes is None else settlement.causes
             chance = self._ending_by(settlement.causes if only is None else causes & {only})
             for leg, amount in self._basis.sales.priced(paid, all_drawn).items():
                 yield Paid(leg, amount * chance, delay)
 
     def _add_causes(self) -> None:
-        for cause in sorted(self._basis.causes):
+        for cause in sorted(self._causes):
             self._add("detail", exits_by(cause), self._ending_by(frozenset([cause])))
             for leg, expected, delay in self._on_exit(only=cause):
                 if leg in self.roles.worth:
                     self._add("detail", receipts_on(cause), expected, delay)
 
     def _ending_by(self, causes: frozenset[str] | None) -> Any:
-        if causes is None or causes >= self._basis.causes:
+        if causes is None or causes >= self._causes:
             return self._chances.ending
-        if causes.isdisjoint(self._basis.causes):
+        if causes.isdisjoint(self._causes):
             return 0.0
-        own = causes & self._basis.causes
+        own = causes & self._causes
         if own not in self.sets:
             self.sets.append(own)
         return self._chances.ending_by(causes, self.sets.index(own))
@@ -106,6 +109,7 @@ class Weighting:
             expected = expected * self._basis.expense
         if self._basis.held:
             expected = expected * input_of(at_held_spread(delay))
+        self._add_to_average_lives(leg, expected, delay)
         if self._basis.detail == "present":
             worth = self.roles.cash.get(leg, 0.0) * expected * _discount("pricing", delay)
             self._add("detail", PRESENT_IN_FORCE if delay is None else PRESENT_ON_EXIT, worth, delay)
@@ -117,6 +121,14 @@ class Weighting:
             self._add("by_path", "loss", -self.roles.net.get(leg, 0.0) * expected * _discount("cash", delay))
         if self._basis.dated and leg in kept_by_date(self.roles):
             self._add("by_date", leg, expected, delay)
+
+    def _add_to_average_lives(self, leg: str, expected: Any, delay: int | None) -> None:
+        grid = self._loans.rules.grid
+        date = input_of(Input("time")) + (0.0 if delay is None else (grid.exit_at + delay) * grid.dt)
+        for figure, legs in self._loans.layout.average_lives.items():
+            if leg in legs:
+                self._add("extras", paid_key(figure), expected)
+                self._add("extras", years_key(figure), expected * date)
 
     def _add_stocks(self) -> None:
         self._add("stocks", "loans", self._chances.in_force)
