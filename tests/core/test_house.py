@@ -12,7 +12,7 @@ from helpers import ROOT
 
 CORE = ROOT / "core/revmort"
 #: Where a model may be named: the reproductions of papers, starting points, and help that suggests one to a user.
-MAY_NAME = ("papers/", "data/kinds/", "cli/pricing.py", "cli/modelling.py", "analysis/export.py")
+MAY_NAME = ("papers/", "data/kinds/", "cli/quoting.py", "cli/modelling.py", "analysis/export.py")
 MAY_NAME += ("cli/welcome.py", "study/scaffold.py")
 #: Names that are also words of the core's own: value at risk, a table, and so on.
 ORDINARY_WORDS = {"utility", "var", "table", "notes", "spread", "ensemble", "relational", "behavioural"}

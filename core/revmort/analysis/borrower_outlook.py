@@ -50,8 +50,8 @@ def _at_year_ends(legs: Legs) -> dict[str, Array]:
     cash = _before_each_step(loan.income) - np.cumsum(loan.payments, axis=1)
     paid_for_them = _before_each_step(for_them)
 
-    # Once a lender has passed the loan on, its own legs no longer show what is lent.
-    lent = np.where(legs.advances() > 0, legs.advances(), loan.income + for_them)
+    added = legs.flows.added_to_debt
+    lent = legs.advances() if added is None else legs.shaped(added, "added_to_debt")
     just_lent = np.minimum(lent, loan.balance)
     debt = loan.balance - just_lent
     whole_house = (1 - getattr(legs.contract, "sale_cost", 0.0)) * loan.house

@@ -12,6 +12,7 @@ import pandas as pd
 
 from revmort.analysis.held_spreads import flag_unsolvable, with_solved_spreads
 from revmort.analysis.matching import Period, cash_flows
+from revmort.analysis.refused_rows import flag_refused_options
 from revmort.analysis.results import Findings, Variation, sweep_name
 from revmort.data.tape.headings import MEANINGS, OWN_RATES
 from revmort.data.tape.reader import Purpose, Tape
@@ -64,8 +65,9 @@ def value_book(
     read_before: bool = False,
     period: Period | None = None,
     with_stresses: bool = True,
+    earlier: Findings | None = None,
 ) -> Findings:
-    """With a `period`, the cash flows for matching are laid out too."""
+    """With a `period`, the cash flows for matching are laid out too. An `earlier` run lends its fits."""
     if period not in (None, *get_args(Period)):
         raise RevmortError(f'cash flows are by "step" or by "year", not by {period!r:.30}.')
     with in_file(study.file):
@@ -81,9 +83,11 @@ def value_book(
         raise RevmortError(
             f"{read.name}: there is no column '{column}' to break down by. {suggest(column, read.loans)}"
         )
-    workspace = Workspace()
+    workspace = Workspace() if earlier is None else earlier._workspace.renewed()
     workspace.note_data(study)
     check_rows(read, study, workspace)
+    if skip_bad_rows:
+        flag_refused_options(read, study)
     solves = read.source.completion_curves is not None
     if solves:
         flag_unsolvable(read)

@@ -79,7 +79,7 @@ def compare_quotes(
     changes: Mapping[str, Any] | None = None,
     **borrower: Any,
 ) -> Plans:
-    """Quote each of `contracts`, once for each value in `compare`, such as `{"plan": ["tenure", "lump-sum"]}`.
+    """Quote each of `contracts`, once for each value in `compare`, such as `{"ltv": [0.2, 0.3]}`.
 
     A key of `terms` or `compare` applies to every contract that has it; `"CONTRACT.key"` applies to that one alone.
     With `utility`, the measure of that name is added. The other arguments are those of `quote`.

@@ -34,6 +34,7 @@ from revmort.model.selection import own_hazards
 from revmort.model.sexes import by_sex, mean_by_name, refuse_unknown_sex
 from revmort.model.survival import Survival, with_lapses
 from revmort.study.stress import Shocks
+from revmort.support import interrupts
 from revmort.support.errors import RevmortError, calling, warn
 from revmort.support.hashing import fingerprint
 from revmort.support.options import with_terms
@@ -339,6 +340,7 @@ class Combination:
 
     def legs(self, contract: Contract, block: int, delay: int) -> Legs:
         """A contract's legs on one block, weighted by the final exits."""
+        interrupts.check()
         if self.borrower.ended_by:
             contract = until_sale(contract, self.borrower, self.grid)
             delay = self.grid.whole_steps(contract.delay, "sale_delay")

@@ -72,6 +72,7 @@ class Cashflows:
     - `balance`, `equity` and `income`: the debt, the heirs' stake and the borrower's receipts at the start of
       each step, for quotes and plots. Defaults: none, the house less the debt, and `advance`.
     - `on_behalf`: the borrower's debts and bills that are paid in each step, beside the income, for quotes.
+    - `added_to_debt`: what each step's advances add to `balance`, for quotes. Default: `advance`.
     - `hazards`: the yearly hazard in each step of ending by each of the contract's `own_causes`.
     - `average_lives`: figures to report, each with its legs: the mean time of their payments, weighted by amount.
     """
@@ -89,6 +90,7 @@ class Cashflows:
     roles: Mapping[str, Role] = attrs.field(factory=dict)
     passed_on: Sequence[str] = ()
     on_behalf: Leg | None = None
+    added_to_debt: Leg | None = None
     hazards: Mapping[str, Leg] = attrs.field(factory=dict)
     average_lives: Mapping[str, Sequence[str]] = attrs.field(factory=dict)
 

@@ -42,8 +42,8 @@ class StepContract(Contract):
     def step(terms: Terms, state: State, market: Market) -> tuple[State, Flows]:
         """The accounts at the step's end, and the flows at its start, of a loan that is still running.
 
-        `advance`, `premium` and the flows that the layout names are legs. `balance`, `charge`, `income` and `on_behalf`
-        are as in `Cashflows`. Any other is a working, for `settle` to read.
+        `advance`, `premium` and the flows that the layout names are legs. `balance`, `charge`, `income`, `on_behalf`
+        and `added_to_debt` are as in `Cashflows`. Any other is a working, for `settle` to read.
         """
 
     @staticmethod

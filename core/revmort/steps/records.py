@@ -11,7 +11,7 @@ from revmort.model.roles import Role
 from revmort.support.errors import RevmortError, suggest
 
 #: Flows that mean what they do in `Cashflows`, and are not legs.
-STOCKS = ("balance", "charge", "income", "on_behalf")
+STOCKS = ("balance", "charge", "income", "on_behalf", "added_to_debt")
 
 
 class Record:

@@ -39,6 +39,13 @@ def test_monthly_payments_and_bills_that_are_paid_for_the_borrower_by_hand():
     assert tenure["cost"] == approx(debt - 60 * monthly - 26_000)
 
 
+def test_what_the_borrower_owes_does_not_depend_on_who_holds_the_loan():
+    terms = {"factor": 0.4, "plan": "credit-line", "assign_at": 0.3, "eligible_share": 0.85}
+    plans = compared(contracts=["hecm"], compare={"side": ["insurer", "lender", "investor"]}, terms=terms).table
+    for side in ("lender", "investor"):
+        pd.testing.assert_frame_equal(plans.loc[side], plans.loc["insurer"])
+
+
 def test_interest_that_is_paid_comes_off_the_cash():
     plans = compared(contracts=["lifetime-mortgage"], compare={"interest_paid": [0, 1]}, terms={"ltv": 0.2})
     paying = plans.table.loc[("interest_paid 1", 5)]

@@ -267,3 +267,17 @@ def test_a_measure_of_dated_cash_has_every_loan_on_every_path(small):
 def test_pilots_are_not_used_where_they_would_save_little():
     found = revmort.portfolio(*book(loans=520, paths=500)).baseline
     assert set(found.methods["method"]) == {"in compiled loops"}
+
+
+@pytest.mark.slow
+def test_an_issuers_thin_margin_is_fitted_itself_and_its_legs_still_add_up(small, monkeypatch):
+    monkeypatch.setattr(plan, "SIZES", SIZES[:2])
+    terms = {"side": "issuer", "cap_claims": True, "eligible_share": 0.85, "default_rate": 0.02, "default_delay": 2}
+    study, tape = book(ASSIGNED | terms | {"servicing_cost": 300, "funding_spread": 0.02}, loans=600)
+    fast, exact = (results.baseline for results in both_ways(study, tape))
+    assert_close(fast, exact)
+    assert_adds_up(fast)
+    assert fast["pool_average_life"] == pytest.approx(exact["pool_average_life"], rel=1e-3)
+    paid = [leg for leg, role in fast.roles.items() if role in ("advance", "expense")] + ["slices_repaid"]
+    received = fast.paths[["raised", "repayment", "claim", "assignment"]].sum(axis=1)
+    assert fast.paths["net"].tolist() == pytest.approx((received - fast.paths[paid].sum(axis=1)).tolist())

@@ -173,6 +173,30 @@ def test_the_user_may_map_a_code_to_a_status_and_is_told_what_is_not_modelled(tm
     assert all(words in " ".join(found.warnings) for words in ("non-borrowing spouse", "monthly servicing fee"))
 
 
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"Participation Interest Rate": 0}, "no rate for their slices"),
+        ({"Participation Interest Rate": 2}, "above 1.50%"),
+        ({"HECM Loan Current Interest Rate": ""}, "no interest rate"),
+        ({"HECM Loan Current Interest Rate": 0}, "no interest rate"),
+        (TERM | {"Remaining Term of Payments": 0}, "no months_left"),
+    ],
+)
+def test_odd_fields_are_warned_of(tmp_path, fields, message):
+    found = revmort.portfolio(hecm_study(**PRODUCTS), write(tmp_path / "h.txt", lines_of({20200601: [(5, fields)]})))
+    assert message in " ".join(found.warnings)
+
+
+def test_a_blank_remaining_term_follows_from_the_original_and_a_loan_that_fits_no_plan_may_be_skipped(tmp_path):
+    blank = TERM | {"Remaining Term of Payments": "", "Original Term of Payments": 240}
+    slices = [(5, blank), (6, LINE | {"Monthly Scheduled Payment Amount": 300}), (7, LINE)]
+    path = write(tmp_path / "h.txt", lines_of({20200601: slices}))
+    found = revmort.portfolio(hecm_study(**PRODUCTS), path, skip_bad_rows=True)
+    assert found.tape["months_left"][0] == 240 - 66
+    assert found.skipped["row"].tolist() == [4] and "no monthly payments" in found.skipped["problem"][0]
+
+
 def test_inspect_drafts_the_lines(tmp_path, cli):
     shown = cli("inspect", write(tmp_path / "h.txt", lines_of(POOLS))).out
     assert "5 slices are merged into 4 loans" in " ".join(shown.split()) and '# "3" = "..."' in shown

@@ -86,6 +86,24 @@ def test_the_pool_earns_the_note_rate_less_the_strip_until_it_is_bought_out():
     assert stressed.stresses["pool_average_life"][0] == approx(3 * repaid / (1 + repaid))
 
 
+@pytest.mark.parametrize("side", ["issuer", "investor"])
+def test_the_pools_parties_under_a_mass_prepayment_and_in_the_cash_flows_for_matching(side):
+    terms = PLAIN | {"side": side, "plan": "tenure", "monthly_advance": 100, "draw_premium": 0.02}
+    own = study(terms, CERTAIN, paths=2, stress={"s": {"mass_prepayment": 0.4}})
+    tape = pd.DataFrame({"id": [1], "age": 70, "sex": "f", "house_value": 100_000, "balance": 40_000})
+    results = revmort.portfolio(own, tape, cash_flows="year")
+    assert results.stresses["value"][0] == approx(0.6 * results.baseline["value"] + 0.4 * 40_000)
+    assert results.stresses["epv"][0] == approx(0.6 * results.baseline["epv"])
+    flows = results.cash_flows
+    parts = flows.filter(like="receipts").sum(axis=1) - flows["further_advances"] - flows["expenses"]
+    assert flows["net"].tolist() == approx(parts.tolist(), abs=1e-6)
+
+
+def test_an_issuers_loan_is_explained_by_its_own_formulas():
+    terms = FULL | {"side": "issuer", "draw_premium": 0.02, "servicing_cost": 100}
+    assert not [one for one in revmort.explain(study(terms, CERTAIN, paths=2, **RUNNING)).warnings if "formulas" in one]
+
+
 FULL = {"model": "hecm", "plan": "tenure", "margin": 0.02, "expected_rate": 0.06, "upfront_premium": 0.02}
 FULL |= {"annual_premium": 0.0125, "monthly_advance": 150, "undrawn_line": 15_000, "drawdowns": {}, "sale_delay": 1}
 FULL |= {"yearly_drawdown": 0.1, "property_charges": 900, "set_aside": 4000, "assign_at": 0.98, "cap_claims": True}

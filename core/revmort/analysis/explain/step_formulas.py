@@ -79,9 +79,11 @@ class StepFormulas:
         if is_number(formula, 0):
             return 0.0
         if formula not in self._named:
+            # Writing it may add a term that has the same name as this flow.
+            written = self._written(formula)
             while name in self._sheet.columns or name in self._sheet.inputs:
                 name += " in the step"
-            self._named[formula] = self._sheet.formula(name, self._written(formula))
+            self._named[formula] = self._sheet.formula(name, written)
         return self._named[formula]
 
     def _written(self, one: Symbol) -> Any:
@@ -115,6 +117,8 @@ class StepFormulas:
         """One that is the contract's own rate is typed as the study types it."""
         contract, values = self._legs.contract, self._economy.on_path(self._loan.amounts[name])
         title, key = self._names.get(name, name).replace("_", " "), self._names.get(name, name).split()[-1]
+        if title in self._sheet.columns and self._sheet.columns[title].formula is not None:
+            title += " as a term"
         keys = [own for own, field in keys_of(type(contract)).items() if "rate" in field.metadata]
         rates = [getattr(contract, own) for own in keys if own == key or (own, key) == ("margin", "rate")]
         if self._compounding == "annual" and len(values) == 1 and values[0] in rates:

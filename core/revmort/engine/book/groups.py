@@ -295,7 +295,7 @@ class TapeLoans:
         """The contract with one loan's options, checked as a study's are. Only those options can be relied on."""
         if not names:
             return contract
-        terms = {name: _plain(loans.at[position, name]) for name in names}
+        terms = {name: as_typed(loans.at[position, name]) for name in names}
         try:
             return continuous(attrs.evolve(contract, **terms), self.compounding)
         except RevmortError as error:
@@ -320,6 +320,6 @@ def _telling(loans: pd.DataFrame, columns: Sequence[str]) -> list[int]:
     return list(dict.fromkeys(positions))
 
 
-def _plain(value: Any) -> Any:
+def as_typed(value: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
     return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -85,9 +85,9 @@ def _warn_of_draws(terms: HecmOptions) -> None:
     yearly = any(terms.yearly_drawdown.values()) if isinstance(terms.yearly_drawdown, dict) else terms.yearly_drawdown
     if np.any((terms.line > 0) & (terms.months_in_force >= last_draw) & (yearly == 0)):
         warn("A loan is past all its `drawdowns`, so its line is never drawn. Add later years, or a yearly_drawdown.")
-    by_term = terms.plan == "term" and terms.months_left is None
-    if by_term and np.any((terms.monthly_payment > 0) & (terms.payments_left <= 0)):
-        warn("A loan is past its `term`, which counts from closing, so its monthly_advance is not paid.")
+    if terms.plan == "term" and np.any((terms.monthly_payment > 0) & (terms.payments_left <= 0)):
+        why = "is past its `term`, which counts from closing" if terms.months_left is None else "has no months_left"
+        warn(f"A loan {why}, so its monthly_advance is not paid.")
     if terms.plan != "term" and np.any(given_or(terms.months_left, 0.0)):
         warn(f'months_left is for plan = "term", and is not used under "{terms.plan}".')
 
@@ -117,6 +117,8 @@ def warn_of_idle_options(terms: HecmOptions) -> None:
                 warn(f"`{key}` has no effect on a loan with no `{needed}`.")
     if terms.is_pooled and np.any(terms.strip < terms.guaranty_fee):
         warn("A loan's `strip` is below the guaranty_fee, which is paid out of it. Check that it is a decimal.")
+    if terms.is_pooled and np.any(terms.strip > rules.MOST_STRIP + 1e-9):
+        warn(f"A loan's `strip` is above {rules.MOST_STRIP:.2%}, the most that Ginnie Mae allows. Check it.")
 
 
 def warn_of_uncapped_claims(capped_loans: list[dict[str, float]]) -> None:

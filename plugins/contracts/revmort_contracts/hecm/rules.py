@@ -11,6 +11,8 @@ from revmort_contracts.schedules import plain
 
 #: The most that the FHA counts of a house's value, by year.
 FHA_LIMITS = {2025: 1_209_750, 2026: 1_249_125}
+#: The most by which a Ginnie Mae pool's rate may fall short of the note rate.
+MOST_STRIP = 0.015
 #: HUD's payments and Regulation Z's periods treat anyone older as this age.
 OLDEST = 95
 

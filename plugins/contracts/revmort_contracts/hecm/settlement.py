@@ -38,8 +38,12 @@ def settle(terms: Terms, flows: Flows, sale: Sale) -> Flows:
         **costs,
     }
     if terms.bought_out_at is not None:
-        legs["pool_repayment"] = flows.pool * sale.growth("pool_rate", wait)
-        legs["tail_repayment"] = flows.tails * sale.growth("pool_rate", wait)
+        pool_growth = sale.growth("pool_rate", wait)
+        legs["pool_repayment"] = flows.pool * pool_growth
+        legs["slices_repaid"] = (flows.pool + flows.tails) * pool_growth
+    if terms.side == "investor":
+        # Ginnie Mae guarantees the slices, so their holders claim nothing.
+        legs |= {"repayment": legs["slices_repaid"], "claim": 0.0}
     own = {name: amount for name, amount in legs.items() if name in terms.legs}
     return Flows(**own, crossover=sale.underwater(debt, lost))
 

@@ -9,13 +9,14 @@ from revmort_contracts.hecm.holding import HoldingOptions
 
 Signs = dict[str, float]
 
-#: The investors' cash. The pool holds today's slice of the loan, and the tails are its later slices.
-INVESTORS: Signs = {"pool_sale": -1, "pool_buyout": 1, "pool_repayment": 1}
-INVESTORS |= {"tail_sale": -1, "draw_premium": -1, "tail_buyout": 1, "tail_repayment": 1}
+#: Parts of other legs, which are shown beside them. The pool is today's slice of the loan, without any later ones.
+_OF_THE_SLICES = ["slices_sold", "draw_premium", "pool_buyout", "pool_repayment"]
+#: The slices are how an issuer funds its loans.
+_FUNDING: Signs = {"raised": 1, "slices_repaid": -1}
 #: Costs that are added to the debt, that buy it or that fund it. A stress of expenses leaves them alone.
 _NOT_RUNNING_COSTS = (
     *("closing_costs", "premium", "premium_in_delay", "assignment", "assigned_advance", "servicer_advance"),
-    *("carry", "carry_in_delay", "guaranty_fee", "guaranty_fee_in_delay", "pool_sale", "tail_sale", "draw_premium"),
+    *("carry", "carry_in_delay", "guaranty_fee", "guaranty_fee_in_delay"),
 )
 
 
@@ -29,11 +30,12 @@ class Waits(NamedTuple):
 def layout_for(terms: HoldingOptions, waits: Waits) -> Layout:
     by_side = {"insurer": _insurers, "lender": _lenders, "issuer": _issuers, "investor": _investors}
     net, memos = by_side[terms.side](terms, waits)
-    paid = [leg for leg, sign in net.items() if sign < 0 and leg not in ("advance", "shortfall", *memos)]
+    paid = [leg for leg, sign in net.items() if sign < 0 and leg not in ("advance", "shortfall", *_FUNDING)]
+    funding = [leg for leg in _FUNDING if leg in net]
     lives = {"pool_average_life": ("pool_buyout", "pool_repayment")}
     return Layout(
         net=net,
-        roles={**dict.fromkeys(paid, "expense"), **dict.fromkeys(memos, "memo")},
+        roles={**dict.fromkeys(paid, "expense"), **dict.fromkeys(funding, "funding"), **dict.fromkeys(memos, "memo")},
         passed_on=[leg for leg in paid if leg in _NOT_RUNNING_COSTS],
         average_lives=lives if terms.is_pooled else {},
     )
@@ -60,12 +62,13 @@ def _lenders(terms: HoldingOptions, waits: Waits) -> tuple[Signs, list[str]]:
 def _issuers(terms: HoldingOptions, waits: Waits) -> tuple[Signs, list[str]]:
     """A lender that sells slices of the loan to investors, and pays Ginnie Mae to guarantee them."""
     net, memos = _lenders(terms, waits)
-    net |= {leg: -sign for leg, sign in INVESTORS.items()} | _while_owed("guaranty_fee", -1, waits.with_interest)
-    return net, [*memos, *INVESTORS]
+    net |= _FUNDING | _while_owed("guaranty_fee", -1, waits.with_interest)
+    return net, [*memos, "buyout", *_OF_THE_SLICES]
 
 
 def _investors(terms: HoldingOptions, waits: Waits) -> tuple[Signs, list[str]]:
-    return INVESTORS, ["repayment"]
+    """They buy the slices, and are paid when a loan is repaid or bought out."""
+    return {"advance": -1, "buyout": 1, "repayment": 1, "claim": 1}, _OF_THE_SLICES[1:]
 
 
 def _holders_costs(terms: HoldingOptions, waits: Waits) -> Signs:

@@ -36,6 +36,10 @@ def step(terms: Terms, state: State, market: Market) -> tuple[State, Flows]:
     serviced = assigned if terms.side == "insurer" else 1 - assigned
     funded = serviced - pool_flows["pooled"]
 
+    own_advance = advance * (1 - was_assigned) if terms.lends else advance
+    if terms.side == "investor":
+        own_advance = pool_flows["slices_sold"]
+
     closing = State(
         balance=balance * growth,
         line=line * growth,
@@ -44,7 +48,7 @@ def step(terms: Terms, state: State, market: Market) -> tuple[State, Flows]:
         **pool_accounts,
     )
     return closing, Flows(
-        advance=advance * (1 - was_assigned) if terms.lends else advance,
+        advance=own_advance,
         closing_costs=terms.closing_costs * market.first,
         premium=terms.annual_premium * market.dt * balance * (1 - assigned) + terms.upfront_premium * market.first,
         assignment=(balance - terms.above_the_cap * market.first) * (assigned - was_assigned),
@@ -56,6 +60,7 @@ def step(terms: Terms, state: State, market: Market) -> tuple[State, Flows]:
         balance=balance,
         income=opening + sum(terms.cash) + from_line,
         on_behalf=terms.obligations * market.first + sum(terms.charges) * charges / np.maximum(charges_due, _NOTHING),
+        added_to_debt=advance,
         rate=rate,
         short_rate=market["short_rate"],
         assigned=assigned,
@@ -88,14 +93,18 @@ def _pool(
     later_draws = paid_out - terms.drawn_at_closing * market.first
     tails = state.tails * pooled + tail_sale
 
+    draw_premium = terms.draw_premium * later_draws * pooled
+    slices_sold = pool_sale + tail_sale + draw_premium
+    buyout = (pool + state.tails) * bought_out
+
     pool_rate = rate - terms.kept_from_pool
     growth = np.exp(pool_rate * market.dt)
     return {"bought_out": bought_out, "pool": pool * pooled * growth, "tails": tails * growth}, {
-        "pool_sale": pool_sale,
-        "tail_sale": tail_sale,
-        "draw_premium": terms.draw_premium * later_draws * pooled,
+        "slices_sold": slices_sold,
+        "draw_premium": draw_premium,
+        "buyout": buyout,
         "pool_buyout": pool * bought_out,
-        "tail_buyout": state.tails * bought_out,
+        "raised": slices_sold - buyout,
         "guaranty_fee": terms.guaranty_fee * market.dt * balance * pooled,
         "pooled": pooled,
         "pool": pool * pooled,

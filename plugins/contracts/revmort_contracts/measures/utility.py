@@ -54,7 +54,7 @@ class Utility(Measure):
         if outcome.basis == "risk-neutral" and self.bequest:
             warn("`utility` weighs the estate on risk-neutral paths, which are no real odds. Use a real-world economy.")
         if loan["lapsing"].max() > 1e-12:
-            warn("`utility` takes a prepayment for the borrower's last day, which flatters a loan. Allow for none.")
+            warn("`utility` takes a prepayment or default as the last day of life, which flatters a loan.")
         with_it = self._equivalent(outcome, loan["income"] - loan["payments"], loan["equity"])
         without = self._equivalent(outcome, np.zeros((1, loan["house"].shape[1])), loan["house"])
         return {"certainty_equivalent": with_it, "without_contract": without, "gain": with_it - without}

@@ -45,6 +45,7 @@ NUMBERS = {
     "msa": Field("MSA", 94, 98),
     "rate": Field("HECM Loan Current Interest Rate", 104, 108, 3),
     "house_value": Field("Property Valuation Amount", 152, 163, 2),
+    "term": Field("Original Term of Payments", 164, 166),
     "valued": Field("Property Valuation Effective Date", 191, 198),
     "payment_option": Field("HECM Loan Payment Option Code", 230, 230),
     "undrawn_line": Field("Remaining Available Line of Credit Amount", 271, 282, 2),

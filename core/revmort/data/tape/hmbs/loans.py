@@ -94,7 +94,7 @@ def _merged(slices: Slices) -> pd.DataFrame:
     loans = pd.DataFrame({name: values[latest] for name, values in columns.items()})
     loans["liquidated"] = total(columns["liquidated"]) > 0
     _check_agreement(columns, latest[loan_of], ~loans["liquidated"].to_numpy()[loan_of])
-    weights = columns["slice_balance"] * ~np.isnan(columns["slice_rate"])
+    weights = columns["slice_balance"] * (columns["slice_rate"] > 0)
     with np.errstate(invalid="ignore"):
         loans["slice_rate"] = total(weights * columns["slice_rate"]) / total(weights)
     return loans.sort_values("line", ignore_index=True)
@@ -116,6 +116,7 @@ def _check_agreement(columns: dict[str, np.ndarray], latest: np.ndarray, is_open
 def _as_tape(loans: pd.DataFrame, month: int, compounding: str | None) -> pd.DataFrame:
     """The file's rates are nominal percentages. A loan with a margin is an adjustable one."""
     since_issue = (_last_day(month) - loans["issued"]).dt.days / 365.25
+    months_in_force = _months(month) - _months(loans["funded"])
     adjustable = loans["margin"] > 0
     highest = 12 * np.log1p(loans["rate_cap"].where(adjustable & (loans["rate_cap"] > 0)) / 1200)
     strip = ((loans["rate"] - loans["slice_rate"]) / 100).round(8)
@@ -128,13 +129,13 @@ def _as_tape(loans: pd.DataFrame, month: int, compounding: str | None) -> pd.Dat
             "house_value": loans["house_value"],
             "valuation_date": _days(loans["valued"].where(loans["valued"] > 0, 100 * loans["funded"] + 1)),
             "balance": loans["balance"],
-            "years_in_force": (_months(month) - _months(loans["funded"])) / 12,
-            "rate": loans["rate"].where(~adjustable) / 100,
+            "years_in_force": months_in_force / 12,
+            "rate": loans["rate"].where(~adjustable & (loans["rate"] > 0)) / 100,
             "margin": loans["margin"].where(adjustable) / 100,
             "closed": np.where(loans["liquidated"], "yes", "no"),
             "max_claim_amount": loans["max_claim_amount"].where(loans["max_claim_amount"] > 0),
             **{name: loans[name].fillna(0.0) for name in ("undrawn_line", "monthly_advance", "set_aside")},
-            "months_left": loans["months_left"],
+            "months_left": loans["months_left"].fillna((loans["term"] - months_in_force).clip(lower=0)),
             "annual_premium": loans["premium"] / 10_000,
             "rate_cap": highest if compounding == "continuous" else np.expm1(highest),
             "strip": strip.where(strip >= 0),
@@ -162,6 +163,8 @@ def _not_modelled(loans: pd.DataFrame) -> list[str]:
         "have an eligible non-borrowing spouse, whose age the file does not give. They are valued on the borrowers' "
         "lives alone, and so end too soon.": loans["has_spouse"] & ~(loans["age2"] > 0),
         "have a monthly servicing fee, which is not added to their debts.": loans["servicing_fee"] > 0,
+        "have no interest rate or margin, so they take the contract's.": ~(loans[["rate", "margin"]] > 0).any(axis=1),
+        "have no rate for their slices, so they take the contract's strip.": loans["slice_rate"].isna(),
         "pay their pools more than their own rate, so they take the contract's strip.": (
             loans["slice_rate"] > loans["rate"] + 1e-6
         ),

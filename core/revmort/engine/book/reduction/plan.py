@@ -10,7 +10,7 @@ import numpy as np
 
 from revmort.engine.book.draws import Draws
 from revmort.engine.book.groups import Group
-from revmort.engine.book.reduction.errors import Errors, errors_of
+from revmort.engine.book.reduction.errors import TOLERANCE, Errors, errors_of
 from revmort.engine.book.reduction.few_paths import draws_on, on_few_paths, representative_paths
 from revmort.engine.book.reduction.profiles import Profiles, one_under_another, profiles_of, side_by_side
 from revmort.engine.book.reduction.spreading import Spreader
@@ -60,11 +60,13 @@ class Plan:
     #: The contract that it was measured on, and its pilots on every path under that contract.
     contract: Contract
     pilots: Profiles
+    #: See `Spreader`.
+    fits_net: bool = False
 
     def spreader(self, region: Region, contract: Contract, pilots: Profiles) -> Spreader:
         """What the region's pilots teach, given their profiles in full under this contract."""
         few = self.on_few_paths(region, contract, region.pilots).of(region.pilots)
-        return Spreader.taught_by(few, pilots.of(region.pilots), "deflator" in self.draws[region].series)
+        return Spreader.taught_by(few, pilots.of(region.pilots), "deflator" in self.draws[region].series, self.fits_net)
 
     def on_few_paths(self, region: Region, contract: Contract, positions: np.ndarray) -> Profiles:
         contracts = {self.groups[0].product: contract}
@@ -102,6 +104,10 @@ def planned(
         known = more if known is None else one_under_another([known, more])
         plan = _plan(job, groups, regions, contract, known, size.paths, run)
         errors = _measured(plan, known, level)
+        if errors.cvar > TOLERANCE.cvar and len(known.roles.net) > 1:
+            on_net = attrs.evolve(plan, fits_net=True)
+            trials = [(plan, errors), (on_net, _measured(on_net, known, level))]
+            plan, errors = min(trials, key=lambda trial: trial[1].times_allowed)
         if errors.times_allowed <= 1:
             return plan, errors
         if not errors.times_allowed < _HOPELESS:

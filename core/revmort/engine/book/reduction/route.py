@@ -10,7 +10,7 @@ import pandas as pd
 from revmort.engine.accumulator import Accumulator, loan_columns
 from revmort.engine.book.reduction.few_paths import on_few_paths
 from revmort.engine.book.reduction.plan import Plan, Region, at_positions, in_full
-from revmort.engine.book.reduction.profiles import LOSS, Profiles, one_under_another
+from revmort.engine.book.reduction.profiles import LOSS, NET, Profiles, one_under_another
 from revmort.engine.book.reduction.spreading import Spreader
 from revmort.engine.book.seriatim.sums import Line
 from revmort.engine.book.tasks import Runner, batches
@@ -128,7 +128,7 @@ class Reduced:
 
 def _in_loss(loans: Profiles) -> list[Line]:
     """The lines from which a loss is spread."""
-    return [LOSS, *(Line("by_path", leg) for leg in loans.roles.net)]
+    return [LOSS, NET, *(Line("by_path", leg) for leg in loans.roles.net)]
 
 
 def _by_batch(loans: Profiles, in_batch: Array) -> Profiles:

@@ -103,22 +103,29 @@ class _ByYear:
 
 @attrs.frozen(eq=False)
 class Spreader:
-    """What the pilots teach. The net value follows from the legs, and so does the loss unless there is a deflator."""
+    """What the pilots teach. The net value follows from the legs, and so does the loss unless there is a deflator.
+
+    Where large legs nearly cancel, as an issuer's do, their errors would swamp it. It is then fitted itself, and one
+    `balancing` leg takes up the difference.
+    """
 
     by_path: list[_ByPath]
     by_year: list[_ByYear]
     #: The lines on which some pilot has a value.
     known: frozenset[Line]
+    balancing: str | None = None
 
     @classmethod
-    def taught_by(cls, few: Profiles, full: Profiles, deflated: bool) -> "Spreader":
+    def taught_by(cls, few: Profiles, full: Profiles, deflated: bool, fits_net: bool = False) -> "Spreader":
         """From the same pilots on the few paths and on all of them."""
-        derived = {NET} if deflated else {NET, LOSS}
+        derived = [NET] * (not fits_net) + [LOSS] * (not deflated)
+        others = [leg for leg in full.roles.net if full.roles.by_leg[leg] != "guarantee"]
         lines = [line for line in full.lines if line not in derived]
         return cls(
             [_ByPath.of(line, few, full) for line in lines if line.is_by_path],
             [_ByYear.of(line, few, full) for line in lines if not line.is_by_path],
             frozenset(line for line, values in few.lines.items() if values.any()),
+            max(others, key=lambda leg: np.abs(full.legs([leg])).sum()) if fits_net else None,
         )
 
     def strangers(self, few: Profiles) -> np.ndarray:
@@ -135,5 +142,8 @@ class Spreader:
         lines = {fit.line: fit.spread(few) for fit in self.by_path}
         nothing = np.zeros(lines[self.by_path[0].line].shape)
         net = sum((sign * lines.get(Line("by_path", leg), nothing) for leg, sign in few.roles.net.items()), nothing)
+        if self.balancing is not None:
+            lines[Line("by_path", self.balancing)] += (lines[NET] - net) / few.roles.net[self.balancing]
+            net = lines[NET]
         by_year = {fit.line: fit.spread(few) for fit in self.by_year}
         return attrs.evolve(few, lines={NET: net, LOSS: -net} | lines | by_year)
