@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
+from revmort.report.labels import stress_words
 from revmort.study.catalogue import formula_of
 from revmort.study.definition import Study
 from revmort.support.entries import KINDS
@@ -55,7 +56,10 @@ def assumptions(study: Study, recorded: dict[str, Any], book: bool) -> list[Assu
             )
     for label, stress in study.stress.items():
         found.append(
-            Assumed(f"Stress '{label}'", [r for r in _rows(stress, recorded["stress"][label]) if not r.is_default])
+            Assumed(
+                f"Stress '{label}': {stress_words(label, study)}",
+                [r for r in _rows(stress, recorded["stress"][label]) if not r.is_default],
+            )
         )
     found.append(Assumed("Sweeps", [Row(key, _text(values)) for key, values in recorded.get("sweep", {}).items()]))
     found.append(Assumed("Data", list(_rows(study.data, recorded["data"]))))

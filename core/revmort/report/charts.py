@@ -5,16 +5,22 @@ import gc
 import io
 import math
 import textwrap
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, ParamSpec
+from typing import Any, ParamSpec, TypeVar
 
 import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.transforms import Bbox
 
 P = ParamSpec("P")
+T = TypeVar("T")
+
+#: Matplotlib's settings belong to the whole process, so one thread draws at a time.
+DRAWING = threading.RLock()
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and then some more.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#882255", "#999933", "#332288"]
@@ -47,16 +53,21 @@ _STYLE: Any = {
 class Chart(Figure):
     """A Figure that a notebook shows without pyplot."""
 
+    #: If its panels are in a `grid`: the part of it, in inches, that each has.
+    cells: dict[Any, Bbox] | None = None
+
     def _repr_png_(self) -> bytes:
         return render(self, "png")
 
 
-def render(figure: Figure, format: str) -> bytes:
+def render(figure: Figure, format: str, box: Any = None) -> bytes:
+    """`box` is the part to keep, in inches, or "tight"."""
     buffer = io.BytesIO()
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    with DRAWING, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         with _laid_out(figure):
-            figure.savefig(buffer, format=format, dpi=110, metadata={"Date": None} if format == "svg" else None)
+            metadata = {"Date": None} if format == "svg" else None
+            figure.savefig(buffer, format=format, dpi=110, metadata=metadata, bbox_inches=box)
     return buffer.getvalue()
 
 
@@ -86,14 +97,17 @@ def _laid_out(figure: Figure) -> Iterator[None]:
         figure.set_layout_engine(engine)
 
 
-def styled(plot: Callable[P, Figure]) -> Callable[P, Figure]:
+def styled(plot: Callable[P, T]) -> Callable[P, T]:
     """In revmort's style, but for the settings that the user has changed."""
 
     @functools.wraps(plot)
-    def draw(*args: P.args, **kwargs: P.kwargs) -> Figure:
-        users = {key for key in _STYLE if matplotlib.rcParams[key] != matplotlib.rcParamsDefault[key]}
-        with matplotlib.rc_context({key: _STYLE[key] for key in _STYLE.keys() - users} | {"text.parse_math": False}):
-            return plot(*args, **kwargs)
+    def draw(*args: P.args, **kwargs: P.kwargs) -> T:
+        with DRAWING:
+            users = {key for key in _STYLE if matplotlib.rcParams[key] != matplotlib.rcParamsDefault[key]}
+            with matplotlib.rc_context(
+                {key: _STYLE[key] for key in _STYLE.keys() - users} | {"text.parse_math": False}
+            ):
+                return plot(*args, **kwargs)
 
     return draw
 
@@ -123,16 +137,25 @@ def grid(
     left, right, bottom, top = 0.75, 0.1, 0.5, 0.12 + 0.17 * title_lines
     width, whole = 9 / columns, height * rows + below
     figure = Chart(figsize=(9, whole), layout="none")
+    figure.cells = {}
     for i in range(count):
         row, column = divmod(i, columns)
         x, y = column * width + left, whole - (row + 1) * height + bottom
         wide, tall = width - left - right, height - bottom - top
-        axes = figure.add_axes((x / 9, y / whole, wide / 9, tall / whole))
-        axes.xaxis.set_label_coords(0.5, -0.24 / tall)
-        axes.yaxis.set_label_coords(-0.56 / wide, 0.5)
+        axes = figure.add_axes((0, 0, 1, 1))
+        place_panel(axes, x, y, wide, tall)
+        figure.cells[axes] = Bbox.from_bounds(x - left, y - bottom, width + 0.05, height)
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
     return figure, list(figure.axes)
+
+
+def place_panel(axes: Any, x: float, y: float, wide: float, tall: float) -> None:
+    """In inches from the lower left corner of its figure."""
+    width, height = axes.figure.get_size_inches()
+    axes.set_position((x / width, y / height, wide / width, tall / height))
+    axes.xaxis.set_label_coords(0.5, -0.24 / tall)
+    axes.yaxis.set_label_coords(-0.56 / wide, 0.5)
 
 
 def legend_room(entries: int) -> float:

@@ -21,6 +21,8 @@ _HOW = (
 
 def subject(found: Explained) -> str:
     lives = " and ".join(f"a {life.sex} life of {life.age:.4g}" for life in found._borrower.lives)
+    if (share := found._borrower.female_share) is not None:
+        lives = f"{lives} with a chance of {share:.0%}, and otherwise the other sex"
     labels = dict(found.labels)
     loan = f"Loan {labels.pop('loan')}" if "loan" in labels else "The study's loan"
     path = "Every path is the same." if found.path is None else f"The steps are those of path {found.path:,}."

@@ -135,9 +135,9 @@ def save(results: "Findings", folder: Path, by: Sequence[str], paths: bool, forc
     from revmort.analysis.fits import Fits
     from revmort.analysis.narrow_ranges import failures
     from revmort.report.page import report_html
+    from revmort.report.tables import usual_breakdowns
 
-    if results.tape is not None and not by:
-        by = [column for column in ("product", "region", "sex", "age") if results.tape[column].nunique() > 1]
+    by = by or usual_breakdowns(results)
     stored = results.to_dict(by) | {"record": plain(results.record(folder))}
     with collecting() as notes:
         scores = backtest_scores(results.study)

@@ -8,9 +8,11 @@ import pandas as pd
 
 from revmort.analysis.comparison import FORECAST, MARKET
 from revmort.analysis.results import Findings
+from revmort.model.figure import Figure, label_and_name
 from revmort.model.odds import REAL, odds_of
 from revmort.report import words
 from revmort.report.headline import CHOICES, Driver, Headline, drivers, headlines
+from revmort.report.labels import capitalised
 from revmort.report.tables import Shown, heading, number
 
 _MEANINGS = {
@@ -43,6 +45,8 @@ class Card:
     error: str
     models: str
     facts: dict[str, str]
+    #: What each test among the facts asks.
+    tests: list[str]
     span: str
     ranges: list[Bar]
     drivers: list[Bar]
@@ -70,7 +74,7 @@ def _card(
     error = number(lead.estimates[figure].se, scale=scale)
     ranges = _ranges(headline, levels) if count > 1 else []
     span = _between(headline.low[figure], headline.high[figure], scale)
-    what = "The guarantee (NNEG)" if figure == "nneg" else "Expected profit (EPV)"
+    what = "The no-negative-equity guarantee (NNEG)" if figure == "nneg" else "Expected profit (EPV)"
     return Card(
         family=headline.family,
         meaning=_MEANINGS[headline.family],
@@ -79,6 +83,7 @@ def _card(
         error=error if error.strip("0.") else "",
         models=words.models_of(results, lead),
         facts=_facts(results, headline),
+        tests=[f"{capitalised(_test_name(one))}: {one.meaning}" for one in _tests(results, headline) if one.meaning],
         span=f"{span} over {count} combinations" if count > 1 else "",
         ranges=ranges[:_MOST_ECONOMIES],
         drivers=[_bar(d.name, _moves(d, scale), d.down, d.up, changes) for d in moved[:_MOST_DRIVERS]],
@@ -107,8 +112,17 @@ def _facts(results: Findings, headline: Headline) -> dict[str, str]:
         facts["profit (EPV)"] = number(lead["epv"])
     if "var" in lead.estimates and odds_of(lead.basis) == REAL:
         facts[f"VaR {results.study.levels[0] * 100:g}%"] = number(lead["var"])
-    figures = [results.figure(name, lead.labels["contract"]) for name in lead.estimates]
-    return facts | {heading(one): number(lead[one.name], one) for one in figures if one.unit == "yes or no"}
+    return facts | {_test_name(one): number(lead[one.name], one) for one in _tests(results, headline)}
+
+
+def _tests(results: Findings, headline: Headline) -> list[Figure]:
+    figures = [results.figure(name, headline.contract) for name in headline.lead.estimates]
+    return [one for one in figures if one.unit == "yes or no"]
+
+
+def _test_name(figure: Figure) -> str:
+    label, _ = label_and_name(figure.name)
+    return f"{figure.label} ({label})" if figure.label and label else heading(figure)
 
 
 def _ranges(headline: Headline, levels: list[float]) -> list[Bar]:

@@ -9,6 +9,7 @@ from revmort.analysis.comparison import FACTORS, by_basis, family_of
 from revmort.analysis.results import Findings
 from revmort.analysis.sensitivity.moves import standard_changes
 from revmort.engine.valuation import Valuation
+from revmort.report.labels import capitalised, key_words, stress_words
 
 CHOICES = {"mortality": "mortality model", "termination": "termination model", "economy": "economic model"}
 
@@ -81,11 +82,11 @@ def _of_models(headline: Headline) -> Iterator[Driver]:
 def _of_variations(results: Findings, headline: Headline) -> Iterator[Driver]:
     change = f"{headline.figure}_change"
     for name, rows in _variations(results.stresses, "stress", headline):
-        yield Driver.of(f"Stress: {name}", list(rows[change]))
+        yield Driver.of(f"Stress '{name}': {stress_words(name, results.study)}", list(rows[change]))
     for name, rows in _variations(results.sweeps, "key", headline):
         settings = list(rows.sort_values(change)["setting"])
         ends = dict.fromkeys([settings[0], settings[-1]])
-        yield Driver.of(f"{name} at {' or '.join(ends)}", list(rows[change]))
+        yield Driver.of(f"{capitalised(key_words(name, results.study))} at {' or '.join(ends)}", list(rows[change]))
 
 
 def _variations(table: pd.DataFrame, column: str, headline: Headline) -> list[tuple[str, pd.DataFrame]]:

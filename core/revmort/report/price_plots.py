@@ -25,6 +25,7 @@ from revmort.report.charts import (
     styled,
     wrapped,
 )
+from revmort.report.labels import capitalised, key_words
 from revmort.report.once import once
 from revmort.report.tables import heading, varying
 
@@ -143,7 +144,7 @@ def sensitivities(results: Findings, figure: str = "nneg") -> Figure:
     wanted = [(key, family) for key in keys for family in families]
     worded = len(table) > 0 and pd.to_numeric(table["setting"], errors="coerce").isna().any()
     # Words along an axis need their margins measured.
-    chart, axes = panels(len(wanted)) if worded else grid(len(wanted), title_lines=2, below=legend_room(len(shown)))
+    chart, axes = panels(len(wanted), 1) if worded else grid(len(wanted), title_lines=2, below=legend_room(len(shown)))
     share(axes, "y")
     described = results.study.to_dict()
     for ax, (key, family) in zip(axes, wanted, strict=True):
@@ -176,7 +177,10 @@ def sensitivities(results: Findings, figure: str = "nneg") -> Figure:
             )
         if not numeric:
             ax.set_xticks(range(len(settings)), [short(s, 16) for s in settings], rotation=45, ha="right")
-        ax.set(title=f"{short(key, 48)}\n{family}", ylabel=heading(results.figure(figure)))
+        ax.set(
+            title=f"{short(capitalised(key_words(key, results.study)), 48)}\n{family}",
+            ylabel=heading(results.figure(figure)),
+        )
         (percents if figure in ("premium", "crossover") else amounts)(ax.yaxis)
     legend(chart, *axes)
     return chart

@@ -13,6 +13,7 @@ from revmort.analysis.results import Findings
 from revmort.engine.valuation import HEADLINES
 from revmort.model.figure import Figure, figure_named, label_and_name
 from revmort.model.odds import misleads, odds_of
+from revmort.report.labels import option_words
 from revmort.report.once import once
 from revmort.support.entries import GRID_KINDS
 
@@ -33,6 +34,10 @@ _APPROXIMATION_NOTE = (
     "Approximation errors are shares of the figure named, or else of the NNEG, measured against exact values on a "
     "sample of loans. One loan's NNEG may be further off."
 )
+_BREAKDOWN_NOTE = "Balances and house values are those of today. The other amounts are present values."
+_ERROR_NOTE = "± is one standard error of the simulation."
+#: A table with more figures than this has a line for each.
+_MOST_ACROSS = 6
 _MARK = "*"
 _MARK_NOTE = f"{_MARK} Not real odds: it rests on risk-neutral paths, which are weighted for pricing, not forecasting."
 
@@ -134,28 +139,33 @@ def main_tables(results: Findings) -> list[Shown]:
     risks += ["capital", "crossover"] if book else ["crossover"]
     risks = [name for name in risks if name in table]
     whose = "the book" if book else "one loan" if study.risk == "loan" else "a large pool, per loan"
-    shown = [
-        Shown(
-            "Prices",
-            figure_frame(results, table, [*labels, "basis"], prices),
-            len(labels) + 1,
-            "± is one standard error of the simulation.",
-        ),
-        Shown(
-            f"Risk at {study.levels[0] * 100:g}%, for {whose}",
-            figure_frame(results, table, labels, risks),
-            len(labels),
-            "VaR and CVaR are losses: a negative one is a profit.",
-        ),
-    ]
+    priced, risky = (
+        figure_frame(results, table, [*labels, "basis"], prices),
+        figure_frame(results, table, labels, risks),
+    )
+    shown = [Shown("Prices", priced, len(labels) + 1, _ERROR_NOTE * ("±" in priced.to_string()))]
+    if table["var"].notna().any():
+        note = "VaR and CVaR are losses: a negative one is a profit."
+        shown.append(Shown(f"Risk at {study.levels[0] * 100:g}%, for {whose}", risky, len(labels), note))
+    else:
+        note = "The economy has no random paths, so there is no VaR."
+        shown.append(Shown("The chance that the debt ends above the house", risky, len(labels), note))
     measured = [name for label in study.measure for name in measure_names(table, label)]
     for contract in dict.fromkeys(table["contract"]):
         own = table[table["contract"] == contract].dropna(axis=1, how="all")
         others = [n for n in own if f"{n}_se" in own and n not in (*HEADLINES, *prices, *risks, *measured)]
         if others:
             note = _APPROXIMATION_NOTE if "approximation_error" in others else ""
-            shown.append(Shown(f"More on {contract}", figure_frame(results, own, labels, others), len(labels), note))
+            more = Shown(f"More on {contract}", figure_frame(results, own, labels, others), len(labels), note)
+            shown.append(_on_its_side(more) if len(others) > max(len(own), _MOST_ACROSS) else more)
     return list(map(explained, shown))
+
+
+def _on_its_side(shown: Shown) -> Shown:
+    """With a line for each figure, and a column for each row that it had."""
+    names = shown.frame.iloc[:, : shown.labels].agg(" / ".join, axis=1)
+    frame = shown.frame.iloc[:, shown.labels :].set_axis(list(names)).T.rename_axis("figure").reset_index()
+    return attrs.evolve(shown, frame=frame, labels=1)
 
 
 def measure_names(table: pd.DataFrame, label: str) -> list[str]:
@@ -260,19 +270,25 @@ def schedule_tables(results: Findings) -> list[Shown]:
     ]
 
 
+def usual_breakdowns(results: Findings) -> list[str]:
+    tape = results.tape
+    return [] if tape is None else [name for name in ("product", "region", "sex", "age") if tape[name].nunique() > 1]
+
+
 def book_tables(results: Findings, by: Sequence[str]) -> list[Shown]:
     """Breakdowns under the baseline models, and the rows that were left out."""
     shown, odds = [], odds_of(results.baseline.basis)
+    models = " / ".join(results.baseline.labels[kind] for kind in varying(results))
     for column in by:
         table = results.breakdown(column)
         own = table[np.all([table[kind] == label for kind, label in results.baseline.labels.items()], axis=0)]
         own = own.drop(columns=[*GRID_KINDS, "by", "odds"])
-        title = f"By {column}, under {' / '.join(results.baseline.labels[kind] for kind in varying(results))}"
+        title = f"By {option_words(column)}" + f", under {models}" * (len(results) > 1)
         for one in simple(title, own[["group", "loans", *own.columns[1:-1]]].head(200)):
             for name in own.columns[1:-1]:
                 if heading(name) in one.frame:
                     one.frame[heading(name)] = [_marked(text, _record(name), odds) for text in one.frame[heading(name)]]
-            shown.append(explained(one))
+            shown.append(explained(attrs.evolve(one, note=_BREAKDOWN_NOTE)))
     if results.skipped is not None:
         shown += simple("Rows left out", results.skipped.head(200).astype(str))
     return shown

@@ -5,6 +5,7 @@ import pandas as pd
 
 from revmort.analysis.comparison import FACTORS
 from revmort.analysis.results import Findings
+from revmort.report.labels import key_words, stress_words
 from revmort.report.tables import Shown, explained, figure_frame, heading, varying, with_error
 
 _HELD = "Contracts keep the terms that were set before the shock."
@@ -16,12 +17,14 @@ def variation_tables(results: Findings, baseline_only: bool) -> list[Shown]:
     shown = []
     for title, table, names, figures, note in (
         ("Sensitivities", results.sweeps, ["key", "setting"], ["payment", "premium", "epv", "cvar"], ""),
-        ("Stresses", results.stresses, ["stress"], ["epv", "cvar"], _HELD),
+        ("Stresses", results.stresses, ["stress"], ["epv", "cvar"], _about_stresses(results)),
     ):
         if table.empty:
             continue
         scope, rows, kinds = _chosen(results, table, baseline_only)
-        labels = [*names, *kinds]
+        if "key" in names:
+            rows = rows.assign(input=[key_words(key, results.study) for key in rows["key"]])
+        labels = ["input" if name == "key" else name for name in (*names, *kinds)]
         frame = figure_frame(results, rows, labels, [])
         for name in ["value", "nneg"] if results.tape is not None else ["nneg"]:
             frame[heading(name)] = with_error(results, rows, name)
@@ -30,8 +33,17 @@ def variation_tables(results: Findings, baseline_only: bool) -> list[Shown]:
         shown.append(Shown(title + scope, frame, len(labels), note))
         for label in results.study.measure:
             frame = _measure_frame(results, rows, labels, label)
-            shown += [Shown(f"{title} of {label}{scope}", frame, len(labels) + 1, _PAIRED)] if len(frame) else []
+            shown += (
+                [Shown(f"{title} of {label}{scope}", frame, len(labels) + 1, f"{note} {_PAIRED}".strip())]
+                if len(frame)
+                else []
+            )
     return list(map(explained, shown))
+
+
+def _about_stresses(results: Findings) -> str:
+    meanings = [f"In '{label}', {stress_words(label, results.study)}." for label in results.study.stress]
+    return " ".join([*meanings, _HELD])
 
 
 def _chosen(results: Findings, table: pd.DataFrame, baseline_only: bool) -> tuple[str, pd.DataFrame, list[str]]:

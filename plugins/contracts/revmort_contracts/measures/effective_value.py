@@ -50,8 +50,19 @@ class EffectiveValueTest(Measure):
         Figure("economic_value", "The loans at risk-free rates, less advances, expenses, the NNEG and other risks."),
         Figure("effective_value", "The value of the notes, with the matching adjustment benefit."),
         Figure("surplus", "Economic value less effective value."),
-        Figure("met", "Whether the surplus is above 0.", unit="yes or no"),
+        Figure(
+            "met",
+            "Whether the loans, on the test's own assumptions, are worth more than the value placed on their notes.",
+            unit="yes or no",
+            label="Effective Value Test met",
+        ),
+        Figure("nneg", "The guarantee at the test's own volatility and deferment rate.", label="NNEG in the test"),
         Figure("just_met_deferment_rate", "The deferment rate at which the surplus is 0.", unit="rate"),
+    )
+
+    table_note: ClassVar[str] = (
+        "The test sets its own volatility and deferment rate, so its NNEG differs from the study's, which rests on the "
+        "economy's. It is met if the surplus, which is economic value less effective value, is above 0."
     )
 
     volatility: float = option(help="The yearly volatility of a house, for the puts.", above=0, at_most=1)
