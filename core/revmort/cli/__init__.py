@@ -29,31 +29,22 @@ from revmort.cli.commands import INTERRUPTED, Commands
 from revmort.support.errors import RevmortError
 
 _CANNOT_WRITE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EPIPE)
-_COMMANDS = [
-    welcome.demo,
-    welcome.init,
-    modelling.inspect,
-    pricing.run,
-    exploring.explore,
-    modelling.fit,
-    modelling.backtest,
-    varying.solve,
-    varying.sensitivity,
-    quoting.quote,
-    modelling.reproduce,
-    pricing.portfolio,
-    changes.change,
-    experiences.experience,
-    explanations.explain,
-    modelling.export,
-    authoring.example_tape,
-    authoring.plugins,
-    authoring.new_plugin,
-    authoring.check,
-]
+_BY_JOB = {
+    "Get started": [welcome.demo, welcome.init, exploring.explore],
+    "Price a loan": [pricing.run, quoting.quote, varying.solve, varying.sensitivity, explanations.explain],
+    "Value a book": [pricing.portfolio, changes.change, experiences.experience, authoring.example_tape],
+    "Work with data and models": [
+        modelling.inspect,
+        modelling.fit,
+        modelling.backtest,
+        modelling.export,
+        modelling.reproduce,
+    ],
+    "Add and check models": [authoring.plugins, authoring.new_plugin, authoring.check],
+}
 
 
-@click.group(cls=Commands, commands=_COMMANDS)
+@click.group(cls=Commands, by_job=_BY_JOB)
 @options.plugin
 @click.version_option(package_name="revmort", message="revmort %(version)s", help="Show the version.")
 def app(plugin: Sequence[Path]) -> None:

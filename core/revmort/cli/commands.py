@@ -1,8 +1,9 @@
-"""Click's commands, with help for their arguments, and listed in the order that a user needs them."""
+"""Click's commands, with help for their arguments, and listed by job."""
 
+import itertools
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import click
@@ -40,8 +41,22 @@ class _Command(click.Command):
 
 
 class Commands(click.Group):
+    """`by_job` has the commands under the headings of the help."""
+
+    def __init__(self, *args: Any, by_job: Mapping[str, Sequence[click.Command]], **keys: Any) -> None:
+        super().__init__(*args, **keys)
+        for one in itertools.chain(*by_job.values()):
+            self.add_command(one)
+        self._by_job = by_job
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        widest = max(map(len, self.commands))
+        for job, commands in self._by_job.items():
+            with formatter.section(job):
+                formatter.write_dl([(str(one.name).ljust(widest), one.get_short_help_str(200)) for one in commands])
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

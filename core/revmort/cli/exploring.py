@@ -15,6 +15,7 @@ from revmort.support.errors import RevmortError
 
 @command
 @argument("study", "A TOML study, or a results.json. Default: the demo's.", type=PATH, required=False)
+@argument("tape", "A loan tape, to explore a book.", type=PATH, required=False)
 @click.option(
     "--port",
     type=WholeRange(0, 65535),
@@ -25,18 +26,20 @@ from revmort.support.errors import RevmortError
 @click.option("--no-browser", is_flag=True, help="Print the address, and open no browser.")
 @options.sets()
 @options.plugin
-def explore(study: Path | None, port: int, no_browser: bool, sets: Sequence[str], plugin: Sequence[Path]) -> None:
-    """Change a study on a local page, and watch its prices follow."""
-    if not (find_spec("shiny") and find_spec("tomli_w")):
+def explore(
+    study: Path | None, tape: Path | None, port: int, no_browser: bool, sets: Sequence[str], plugin: Sequence[Path]
+) -> None:
+    """Choose and compare models on a local page, for a loan or a book."""
+    if not all(map(find_spec, ("starlette", "uvicorn", "tomli_w"))):
         raise RevmortError(
             'the page needs the `explore` extra. Install revmort with it: in its folder, pip install ".[explore]".'
         )
     from revmort.explore import server
-    from revmort.explore.exploration import Exploration
+    from revmort.explore.valuing import Start
 
     load_plugins(plugin)
     with server.listening(port) as listener:
         with working():
-            start = Exploration.of(study or "bundled:demo.toml", changes(sets))
+            start = Start.of(study or "bundled:demo.toml", tape, changes(sets))
         tell(f"The page is at {server.address(listener)} (Ctrl+C stops it).")
         server.serve(start, listener, browser=not no_browser)

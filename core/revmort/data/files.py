@@ -37,7 +37,7 @@ def relative_to(folder: Path | None) -> Iterator[None]:
 
 
 def locate(name: str | os.PathLike[str]) -> Path:
-    check_file_access()
+    check_file_access(name)
     text = os.fspath(name)
     if text.startswith("bundled:"):
         path = BUNDLED / Path(text.removeprefix("bundled:")).name

@@ -40,11 +40,13 @@ class Inspection:
         return {**facts, "columns": self.columns.to_dict("records"), "study": self.study}
 
 
-def inspect(file: str | os.PathLike[str], purpose: Purpose | None = None, /, **keys: Any) -> Inspection:
-    """`purpose` is that of the study that would value a tape."""
+def inspect(
+    file: str | os.PathLike[str], purpose: Purpose | None = None, kinds: list[Kind] | None = None, /, **keys: Any
+) -> Inspection:
+    """`purpose` is that of the study that would value a tape. The file is taken to be of one of the `kinds`."""
     if holds_pools(file):
         return _describe_pools(file, keys)
-    kinds = kinds_for(purpose)
+    kinds = kinds or kinds_for(purpose)
     try:
         found = _describe(file, keys, kinds)
     except RevmortError as error:
@@ -89,7 +91,7 @@ def _describe(file: str | os.PathLike[str], keys: dict[str, Any], kinds: list[Ki
     facts |= {"sheet": table.sheet} if table.sheet else {}
     facts |= {"title": table.title.splitlines()[0][:200]} if table.title else {}
     facts |= {"notes": " ".join(said)} if (said := reading.notes + reading.warnings) else {}
-    kind = next(kind for kind in kinds if kind.recognises(table))
+    kind = next((kind for kind in kinds if kind.recognises(table)), kinds[-1])
     try:
         study = kind.advise(table, {"file": os.fspath(file), **keys}, facts)
     except RevmortError as error:

@@ -1,170 +1,163 @@
 """A control for each key that the page may change, from the fields that declare the keys."""
 
-import json
-import math
 import os
-import tomllib
-import types
-import typing
-from collections.abc import Iterable, Mapping
-from typing import Any, Literal
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import attrs
 
-from revmort.study.definition import Refused, Study
+from revmort.data.tape.keys import TapeSource
+from revmort.explore import typed
+from revmort.explore.draft import Draft, Place
+from revmort.explore.models import class_of
+from revmort.explore.shapes import TOML, Shape, shape_of, shapes_of, words_in
+from revmort.model.borrower import Borrower
+from revmort.report.labels import capitalised, option_words
+from revmort.study import places
+from revmort.study.definition import Study
 from revmort.study.study_file import origins
-from revmort.support.registry import registry
-from revmort.support.structure import describe, hints, keys_of
+from revmort.support.options import origin_of
+from revmort.support.structure import describe, hints, keys_of, members
 
-_KINDS = ("contract", "economy", "mortality", "termination", "measure")
+KINDS = ("contract", "economy", "mortality", "termination", "measure")
 _SETTINGS = ("paths", "start", "seed", "steps_per_year", "max_age", "exit_timing", "sampling", "levels", "risk")
-#: A browser rounds whole numbers beyond this.
-_EXACT = 2**53
+#: These come first, in this order, whether or not the study sets them.
+_MAIN = ("age", "sex", "house_value", "partner", "plan", "ltv", "share", "rate", "margin", "sale_cost", "paths")
 _BOUNDS = {"at_least": "at least", "above": "above", "at_most": "at most"}
+FILE = Shape("a file", "file")
 
 
 @attrs.frozen(kw_only=True)
 class Control:
-    """One dotted key. `words` are taken as typed; `toml` is a value as a study file would write it."""
+    """One key. A record has `inner` controls, and no box of its own."""
 
-    key: str
-    name: str
-    form: Literal["number", "choice", "words", "toml"]
-    #: What it holds at the start: a number or None for the form `number`, and otherwise text.
-    shown: Any
+    place: Place
     help: str
-    #: What an empty control means.
-    default: str
-    choices: tuple[str, ...]
-    least: float | None
-    most: float | None
-    step: float
-    #: Whether the key is required or the study sets it. The others are folded away.
+    shape: Shape
+    #: The shapes that it may be given, if there are several.
+    shapes: list[Shape]
+    #: What it holds: text, or pairs of texts for rows.
+    shown: Any
+    #: The default as text; None for a key that is required.
+    default: str | None
+    #: Whether it is a main term, or is required or set. The others are folded away.
     prominent: bool
+    inner: list["Control"] = attrs.Factory(list)
+    #: The words that it takes, or the names of the file's columns.
+    choices: list[str] = attrs.Factory(list)
+    title: str = ""
 
-    def value_of(self, entered: Any) -> Any:
-        """The key's value. None, from an empty control, leaves the key to its default."""
-        if not isinstance(entered, str):
-            return entered
-        text = entered.strip()
-        if self.form == "words":
-            return text or None
-        try:
-            return tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):
-            return text or None
+    @property
+    def key(self) -> str:
+        return ".".join(self.place)
+
+    @property
+    def label(self) -> str:
+        return self.title or capitalised(option_words(self.place[-1]))
+
+    @property
+    def lack(self) -> str:
+        """Why it cannot be left as it is, if it cannot."""
+        if self.shown or self.shape.form in ("record", "nothing"):
+            return ""
+        if self.shape.form == "rows" and any(shape.form == "number" for shape in self.shapes):
+            return "Fill in a row, or choose one number."
+        return (
+            "" if self.default is not None else "Upload a file for this." if self.shape is FILE else "This is needed."
+        )
 
 
 @attrs.frozen
 class Group:
-    """The controls of the borrower, of one model or of the simulation."""
+    """The controls of the borrower, of the tape, of one model or of the simulation."""
 
     title: str
-    model: str
     controls: list[Control]
+    kind: str = ""
+    label: str = ""
+    model: str = ""
+    is_baseline: bool = False
 
 
-def groups_of(study: Study) -> list[Group]:
-    table = study.to_dict()
-    groups = [Group("Borrower", "", _controls(study.borrower, table["borrower"], "borrower."))]
-    for kind in _KINDS:
-        for label, model in getattr(study, kind).items():
-            own = table[kind][label]
-            groups.append(Group(f"{kind.title()}: {label}", own["model"], _controls(model, own, f"{kind}.{label}.")))
-    return [*groups, Group("Simulation", "", _controls(study, table, "", _SETTINGS))]
+def every_control(controls: Iterable[Control]) -> Iterator[Control]:
+    for control in controls:
+        yield control
+        yield from every_control(control.inner)
 
 
-def _controls(record: Any, table: Mapping[str, Any], prefix: str, names: Iterable[str] = ()) -> list[Control]:
-    cls = registry().models("contract")[table["model"]] if isinstance(record, Refused) else type(record)
-    fields, controls = keys_of(cls), []
-    for name in names or fields:
-        hint, held = hints(cls).get(name, Any), getattr(record, name, None)
-        if fields[name].metadata.get("data") or any(map(_is_path, _members(hint))):
-            continue
-        if isinstance(table.get(name), str) or not any(origins(held)):
-            controls.append(_control(prefix + name, fields[name], hint, table))
-        elif attrs.has(type(held)):
-            # As text, this table would name its files. So each of its other keys has a control.
-            inner = _controls(held, table[name], f"{prefix}{name}.")
-            controls += [attrs.evolve(control, name=f"{name}.{control.name}") for control in inner]
-    return controls
+def groups_of(draft: Draft, shown_elsewhere: Iterable[str] = ()) -> list[Group]:
+    """Some keys of the tape may be `shown_elsewhere`."""
+    table = draft.table
+    if draft.tape is None:
+        groups = [Group("Borrower", controls_of(Borrower, table.get("borrower") or {}, ("borrower",)))]
+    else:
+        names = [name for name in keys_of(TapeSource) if name not in ("file", *shown_elsewhere)]
+        keys = table.get("data", {}).get("tape") or {}
+        groups = [Group(f"Tape: {draft.tape.name}", controls_of(TapeSource, keys, ("data", "tape"), names))]
+    for kind in KINDS:
+        baseline = table.get("baseline", {}).get(kind) or next(iter(draft.models(kind)), None)
+        for label, own in draft.models(kind).items():
+            cls = class_of(kind, own)
+            groups.append(Group(label, controls_of(cls, own, (kind, label)), kind, label, cls.name, label == baseline))
+    return [*groups, Group("Simulation", controls_of(Study, table, (), _SETTINGS))]
 
 
-def _control(key: str, field: Any, hint: Any, table: Mapping[str, Any]) -> Control:
-    members = [member for member in _members(hint) if member is not type(None)]
-    default = None if field.default is attrs.NOTHING or hasattr(field.default, "factory") else field.default
-    value = table.get(field.name, default)
-    bounds = {name: bound for name, bound in field.metadata.get("bounds", {}).items() if bound is not None}
-    choices = _choices(members)
-    form: Any = "toml"
-    shown: Any = as_toml(value)
-    if choices:
-        form, choices = "choice", ("", *choices) if value is None or type(None) in _members(hint) else choices
-    elif set(members) <= {int, float} and (value is None or (type(value) in (int, float) and abs(value) < _EXACT)):
-        form, shown = "number", value
-    elif members == [str]:
-        form, shown = "words", value or ""
-    takes = f"Takes {describe(hint)}." if form == "toml" and hint is not Any else ""
-    limits = ", ".join(f"{_BOUNDS[name]} {bound:,.10g}" for name, bound in bounds.items())
-    sentences = (field.metadata.get("help", ""), takes, limits and f"{limits.capitalize()}.")
+def controls_of(cls: type, table: Mapping[str, Any], within: Place, names: Iterable[str] = ()) -> list[Control]:
+    fields = keys_of(cls)
+    made = (_control((*within, name), fields[name], hints(cls).get(name, Any), table) for name in names or fields)
+    return sorted(filter(None, made), key=lambda one: (*_MAIN, one.place[-1]).index(one.place[-1]))
+
+
+def _control(place: Place, field: Any, hint: Any, table: Mapping[str, Any]) -> Control | None:
+    """There is none for a path, or for a list or a table that holds data."""
+    if any(isinstance(one, type) and issubclass(one, os.PathLike) for one in members(hint)):
+        return None
+    default = _default(field)
+    value, shapes = table.get(field.name, default), shapes_of(hint)
+    shape = FILE if field.metadata.get("data") else shape_of(value, shapes)
+    if shape is TOML and any(origins(value)):
+        return None
+    inner = controls_of(shape.of, value or {}, place) if shape.form == "record" else []
+    is_set = any(one.prominent for one in inner) or shape.model is not None
+    if not inner:
+        is_set = _text(value, shape) != _text(default, shape_of(default, shapes))
     return Control(
-        key=key,
-        name=field.name,
-        form=form,
-        shown=shown,
-        help=" ".join(filter(None, sentences)),
-        default="required" if field.default is attrs.NOTHING else as_toml(default),
-        choices=choices,
-        least=bounds.get("at_least", bounds.get("above")),
-        most=bounds.get("at_most"),
-        step=1 if members == [int] else _step(value if form == "number" else None, bounds.get("at_most")),
-        prominent=field.default is attrs.NOTHING or not _is_default(field, hint, value),
+        place=place,
+        help=_help(field, hint, shape),
+        shape=shape,
+        shapes=shapes + [TOML] * (shape is TOML) if len(shapes) + (shape is TOML) > 1 and shape is not FILE else [],
+        shown=_text(value, shape),
+        default=None if field.default is attrs.NOTHING else _default_text(default, shapes),
+        prominent=field.default is attrs.NOTHING
+        or field.name in _MAIN
+        or (is_set and bool(_text(value, shape) or inner)),
+        inner=inner,
+        choices=words_in(shape.of) if shape.form in ("number", "choice", "text") else [],
     )
 
 
-def _is_default(field: Any, hint: Any, value: Any) -> bool:
-    default = field.default
-    if hasattr(default, "factory"):
-        default = value if default.takes_self else default.factory()
-    if isinstance(value, Mapping) and isinstance(hint, type) and attrs.has(hint):
-        fields = keys_of(hint)
-        return all(name not in fields or _is_default(fields[name], Any, item) for name, item in value.items())
-    return value == default or as_toml(value) == as_toml(default)
+def _default(field: Any) -> Any:
+    if hasattr(field.default, "factory"):
+        return None if field.default.takes_self else field.default.factory()
+    return None if field.default is attrs.NOTHING or attrs.has(type(field.default)) else field.default
 
 
-def _members(hint: Any) -> tuple[Any, ...]:
-    return typing.get_args(hint) if typing.get_origin(hint) in (typing.Union, types.UnionType) else (hint,)
+def _default_text(default: Any, shapes: list[Shape]) -> str:
+    shape = shape_of(default, shapes)
+    return typed.as_toml(default or None) if shape.form in ("rows", "record") else typed.shown(default, shape)
 
 
-def _is_path(hint: Any) -> bool:
-    return isinstance(hint, type) and issubclass(hint, os.PathLike)
+def _text(value: Any, shape: Shape) -> Any:
+    if shape is FILE:
+        origin = origin_of(value)
+        names = places.texts(value) if origin is None else origin.get("files") or ["given in memory"]
+        return next(map(os.path.basename, names), "")
+    return "" if shape.form in ("record", "nothing") else typed.shown(value, shape)
 
 
-def _choices(members: list[Any]) -> tuple[str, ...]:
-    """Every value, as TOML, if the type has only a few."""
-    if not all(member is bool or typing.get_origin(member) is Literal for member in members):
-        return ()
-    return tuple(as_toml(choice) for member in members for choice in typing.get_args(member) or (False, True))
-
-
-def _step(value: float | None, most: float | None) -> float:
-    """What an arrow key adds: one in the value's second digit."""
-    if value:
-        return 10.0 ** (math.floor(math.log10(abs(value))) - 1)
-    return 1.0 if most is not None and most > 1 else 0.01
-
-
-def as_toml(value: Any) -> str:
-    """A value on one line. Nothing stands for None."""
-    if value is None:
-        return ""
-    if isinstance(value, Mapping):
-        pairs = (f"{_bare(str(key))} = {as_toml(item)}" for key, item in value.items() if item is not None)
-        return f"{{ {', '.join(pairs)} }}" if value else "{}"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(as_toml, value))}]"
-    return json.dumps(value, ensure_ascii=False, default=str)
-
-
-def _bare(key: str) -> str:
-    return key if key.isascii() and key.isidentifier() else as_toml(key)
+def _help(field: Any, hint: Any, shape: Shape) -> str:
+    bounds = field.metadata.get("bounds", {}).items()
+    limits = ", ".join(f"{_BOUNDS[name]} {bound:,.10g}" for name, bound in bounds if bound is not None and bound < 1e12)
+    takes = f"Takes {describe(hint)}, as in a study file." if shape is TOML and hint is not Any else ""
+    sentences = (field.metadata.get("help", ""), takes, limits and f"{limits.capitalize()}.")
+    return " ".join(filter(None, sentences)).replace("`", "")

@@ -12,15 +12,14 @@ import uvicorn
 from starlette.datastructures import Headers
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
-from starlette.websockets import WebSocketClose
 
-from revmort.explore.exploration import Exploration
-from revmort.explore.page import app_of
+from revmort.explore.page import Page
+from revmort.explore.valuing import Start
 from revmort.support.errors import RevmortError
 
 LOOPBACK = "127.0.0.1"
 #: The browser is told to load nothing from any other host.
-_POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' data:; frame-ancestors 'none'"
+_POLICY = "default-src 'self'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
 
 
 def listening(port: int) -> socket.socket:
@@ -46,29 +45,25 @@ def _local_only(app: ASGIApp) -> ASGIApp:
     async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
         answer: Any = app
         if scope["type"] != "lifespan" and not is_local(Headers(scope=scope)):
-            refusal = PlainTextResponse("Open the address that `revmort explore` printed.", 403)
-            answer = refusal if scope["type"] == "http" else WebSocketClose()
+            answer = PlainTextResponse("Open the address that `revmort explore` printed.", 403)
         await answer(scope, receive, send)
 
     return guarded
 
 
-def server_of(start: Exploration) -> uvicorn.Server:
-    # Shiny's tracing goes nowhere unless an exporter is set up. This turns it off even then.
-    os.environ["SHINY_OTEL_COLLECT"] = "none"
+def server_of(page: Page) -> uvicorn.Server:
     config = uvicorn.Config(
-        _local_only(app_of(start)),
+        _local_only(page.app()),
         log_level="warning",
-        headers=[("Content-Security-Policy", _POLICY)],
-        # A long fit must not be taken for a lost connection.
-        ws_ping_interval=None,
+        headers=[("Content-Security-Policy", _POLICY), ("Cache-Control", "no-store")],
+        ws="none",
         timeout_graceful_shutdown=2,
     )
     return uvicorn.Server(config)
 
 
-def serve(start: Exploration, listener: socket.socket, browser: bool) -> None:
-    server = server_of(start)
+def serve(start: Start, listener: socket.socket, browser: bool) -> None:
+    server = server_of(Page(start))
     if browser:
         threading.Thread(target=webbrowser.open, args=[address(listener)], daemon=True).start()
     with contextlib.suppress(KeyboardInterrupt):

@@ -1,140 +1,146 @@
-"""Controls and results as HTML. Text goes in as the children of tags, which escape it."""
+"""The form and the figures as HTML. The templates escape all text."""
 
-import base64
-from collections.abc import Callable, Mapping
+import functools
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
-from shiny import ui
-from shiny.ui import tags
+import jinja2
 
-from revmort.explore.bases import Part, Range, parts_of, ranges_of
-from revmort.explore.controls import Control, Group, as_toml
-from revmort.explore.exploration import Exploration
-from revmort.report import price_plots, words
-from revmort.report.charts import render
+from revmort import report
+from revmort.analysis.results import Findings
+from revmort.explore import uploads
+from revmort.explore.bases import parts_of, ranges_of
+from revmort.explore.controls import KINDS, every_control, groups_of
+from revmort.explore.draft import Draft
+from revmort.explore.editing import Editing
+from revmort.explore.valuing import Start, Valued
+from revmort.report import tables, words
+from revmort.report.drawings import captions, drawing
+from revmort.report.first_screen import Card
+from revmort.report.labels import bundled_death_rates, key_words
 from revmort.report.measure_tables import measure_tables
-from revmort.report.tables import Shown, main_tables
-from revmort.support.errors import collecting, listing
+from revmort.report.tape_tables import mapping_tables, method_tables, reconciliation_tables
+from revmort.study.catalogue import formula_of
+from revmort.support.errors import collecting
+from revmort.support.registry import registry
 
-
-def group_panel(group: Group, ids: Mapping[str, str], number: int) -> Any:
-    first = [_input(control, ids[control.key]) for control in group.controls if control.prominent]
-    rest = [_input(control, ids[control.key]) for control in group.controls if not control.prominent]
-    more = tags.details(tags.summary(f"More options ({len(rest)})"), *rest) if first and rest else rest
-    model = "" if group.title.endswith(f": {group.model}") else group.model
-    title = tags.span(group.title, " ", tags.small(model, class_="text-muted"))
-    return ui.accordion_panel(title, *first, more, value=f"group{number}")
-
-
-def _input(control: Control, id: str) -> Any:
-    if control.form == "number":
-        whole = control.shown is not None and float(control.shown).is_integer()
-        shown = int(control.shown) if whole else control.shown
-        box = ui.input_numeric(id, control.name, shown, min=control.least, max=control.most, step=control.step)
-        for child in box.children:
-            if isinstance(child, ui.Tag) and child.name == "input":
-                child.attrs["placeholder"] = control.default
-    elif control.form == "choice":
-        choices = {choice: choice.strip('"') or "(not set)" for choice in control.choices}
-        box = ui.input_select(id, control.name, choices, selected=control.shown)
-    else:
-        box = ui.input_text(id, control.name, control.shown, placeholder=control.default, update_on="blur")
-    wide = " wide" if control.form == "toml" and len(control.shown) > 18 else ""
-    return tags.div(box, tags.small(control.help.replace("`", "")), class_=f"control{wide}", data_key=control.key)
-
-
-def problem(message: str) -> Any:
-    if not message:
-        return None
-    kept = tags.div(tags.small("The figures, charts and downloads are those of the last good values."))
-    return tags.div(*map(tags.div, message.splitlines()), kept, class_="alert alert-danger", role="alert")
-
-
-def summary(state: Exploration) -> Any:
-    paths = state.results.study.paths
-    fewer = f"{paths:,} of the study's {state.full_paths:,} paths and " if paths < state.full_paths else ""
-    changed = "; ".join(f"{key} = {as_toml(value) or 'its default'}" for key, value in state.changes.items())
-    return ui.TagList(
-        tags.p(words.subject(state.results), class_="lead mb-1"),
-        tags.p(
-            f"To be quick, this page reuses its fits, and runs {fewer}no sweeps, stresses or backtests.", class_="note"
-        ),
-        tags.p(
-            f"Changed: {changed}. Reload the page to start again." if changed else "Nothing is changed yet.",
-            class_="note",
-        ),
-        _by_basis(state, lambda part: _ranges(part, ranges_of(part, state.start))),
-    )
-
-
-def _by_basis(state: Exploration, body: Callable[[Part], Any]) -> Any:
-    cards = [tags.section(tags.h2(part.title), body(part), class_="part") for part in parts_of(state.results)]
-    return tags.div(*cards, class_="parts")
-
-
-def _ranges(part: Part, ranges: list[Range]) -> Any:
-    several = len(part.results.study.contract) > 1
-    cells = [
-        tags.div(
-            tags.small(f"{one.contract}: {one.name}" if several else one.name),
-            tags.strong(one.span),
-            tags.small(f"was {one.before}" if one.before else "\xa0"),
-        )
-        for one in ranges
-    ]
-    count = len({v.key[:3] for v in part.results})
-    economies = listing(dict.fromkeys(v.labels["economy"] for v in part.results))
-    over = f" Ranges are over {count} combinations of models." if count > 1 else ""
-    return [tags.p(f"{part.lead} Economy: {economies}.{over}", class_="note"), tags.div(*cells, class_="ranges")]
-
-
-def _table(shown: Shown) -> Any:
-    def row(cell: Any, texts: Any) -> Any:
-        return tags.tr(*(cell(str(t), class_="text-end" if i >= shown.labels else None) for i, t in enumerate(texts)))
-
-    body = tags.tbody(*(row(tags.td, texts) for texts in shown.frame.itertuples(index=False)))
-    table = tags.table(tags.thead(row(tags.th, shown.frame.columns)), body, class_="table table-sm")
-    return [tags.h3(shown.title), tags.div(table, class_="table-responsive"), tags.p(shown.note, class_="note")]
-
-
-def tables(state: Exploration) -> Any:
-    return _by_basis(state, lambda part: list(map(_table, main_tables(part.results) + measure_tables(part.results))))
-
-
-def _comparison(results: Any) -> Any:
-    return price_plots.comparison(results, "nneg" if any(v["nneg"] for v in results) else "epv")
-
-
-#: Each chart's name, plot and caption. Only the chosen one is drawn.
-CHARTS: dict[str, tuple[Callable[[Any], Any], str]] = {
-    "Models compared": (_comparison, "Whiskers are 95% intervals of the simulation."),
-    "Debt and house": (price_plots.crossover, "Medians with 90% bands, under the baseline mortality."),
-    "Losses": (price_plots.losses, "Each path is one future for the economy and for longevity."),
-    "Duration": (price_plots.survival, "How long the contract runs, and why it ends."),
-    "Economies": (price_plots.scenarios, "Medians with 90% bands."),
+_HEADINGS = {
+    "contract": "Contracts",
+    "economy": "Economic models",
+    "mortality": "Mortality models",
+    "termination": "Why loans end",
+    "measure": "Further measures",
+}
+_DATA = ("mortality", "economy")
+_CHARTS = {
+    "run_off": "Run-off",
+    "comparison": "Models compared",
+    "model_risk": "Model risk",
+    "crossover": "Debt and house",
+    "losses": "Losses",
+    "survival": "Duration",
+    "scenarios": "Economies",
 }
 
 
-def chart(state: Exploration, name: str) -> Any:
-    plot, caption = CHARTS[name]
+@functools.cache
+def _templates() -> jinja2.Environment:
+    loader = jinja2.FileSystemLoader([Path(__file__).parent, Path(report.__file__).parent])
+    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+
+
+def _macro(template: str, name: str, *arguments: Any, **keys: Any) -> str:
+    return str(getattr(_templates().get_template(template).module, name)(*arguments, **keys)).strip()
+
+
+def page(start: Start) -> str:
+    title = start.draft.given.title or "Explore a study"
+    return _templates().get_template("page.html").render(title=title, glossary=words.GLOSSARY, most=uploads.MOST_BYTES)
+
+
+def form(editing: Editing) -> str:
+    installed = {
+        kind: {name: formula_of(cls).partition("\n")[0] for name, cls in registry().models(kind).items()}
+        for kind in KINDS
+    }
+    template = _templates().get_template("form.html")
+    return template.render(editing=editing, headings=_HEADINGS, installed=installed, file_kinds=uploads.KINDS)
+
+
+def figures(last: Valued, start: Start) -> dict[str, str]:
+    """The parts of the page that show a valuation, by their ids."""
+    results = last.results
+    before = start.at_first.results if start.at_first else None
+    is_alike = before is not None and [v.key for v in before] == [v.key for v in results]
+    parts = [(part, ranges_of(part, before if is_alike else None)) for part in parts_of(results)]
+    lead = parts[0][1][0]
+    summary = {
+        "subject": words.subject(results),
+        "death_rates": bundled_death_rates(last.study),
+        "parts": parts,
+        "several": len({v.labels["contract"] for v in results}) > 1,
+        "changes": _changes(start.draft, last),
+        "full_paths": start.full_paths if last.study.paths < start.full_paths else None,
+        "notes": last.study.notes,
+    }
+    failed = [f"Not valued, {' / '.join(failure.labels.values())}: {failure.error}" for failure in results.failures]
+    compared = [*tables.difference_table(results), *tables.model_risk_table(results)]
+    return {
+        "headline": _macro("figures.html", "headline", parts[0][0], lead),
+        "summary": _macro("figures.html", "summary", **summary),
+        "cautions": _macro("figures.html", "cautions", failed, results.warnings),
+        "comparison": _macro("figures.html", "comparison", compared, len(results)),
+        "views": _macro("figures.html", "views", _views(results)),
+        "tables": _macro("figures.html", "tables", [*tables.main_tables(results), *measure_tables(results)]),
+        "book": _macro("figures.html", "book", *_of_a_book(results)) if results.tape is not None else "",
+    }
+
+
+def _changes(first: Draft, last: Valued) -> list[str]:
+    """In words: the models that have come and gone, and then each box that differs."""
+
+    def of(draft: Draft) -> tuple[set[str], dict[str, Any]]:
+        groups = groups_of(draft)
+        models = {f"{one.model} as {one.kind} '{one.label}'" for one in groups if one.kind}
+        return models, {one.key: one for group in groups for one in every_control(group.controls)}
+
+    (old_models, old), (new_models, new) = of(first), of(last.draft)
+    said = [f"added {model}" for model in sorted(new_models - old_models)]
+    said += [f"removed {model}" for model in sorted(old_models - new_models)]
+    for key in (key for key in new if key in old):
+        now = new[key]
+        if now.shape.name != old[key].shape.name or (now.shown != old[key].shown and now.shape.form == "rows"):
+            said.append(f"{key_words(key, last.study)} is {now.shape.name}")
+        elif now.shown != old[key].shown:
+            said.append(f"{key_words(key, last.study)} is {now.shown or 'not set'}")
+    data = [last.draft.table.get("data", {}).get(name) is not first.table.get("data", {}).get(name) for name in _DATA]
+    return said + ["the data"] * any(data) + ["the loans"] * (last.draft.tape != first.tape)
+
+
+def _views(results: Findings) -> dict[str, str]:
+    """The charts that suit these results, and a book's breakdowns, each by the name that asks for it."""
+    suiting = captions(results)
+    found = {name: title for name, title in _CHARTS.items() if name in suiting}
+    columns = [] if results.tape is None else [name for name in results.tape if name not in ("id", "row")]
+    return found | {f"by {name}": f"Totals by {name}" for name in columns if results.tape[name].nunique() > 1}  # type: ignore[index]
+
+
+def _of_a_book(results: Findings) -> tuple[list[Any], list[Any]]:
+    shown = [*tables.book_tables(results, tables.usual_breakdowns(results)), *reconciliation_tables(results)]
+    return shown, [*mapping_tables(results), *method_tables(results)]
+
+
+def view(results: Findings, name: str) -> str:
+    """Only the chosen one is drawn."""
+    if name not in _views(results):
+        return ""
+    if name.startswith("by "):
+        return _macro("figures.html", "tables", tables.book_tables(results, [name.removeprefix("by ")]))
     with collecting():
-        figure = plot(state.results)
-    if not figure.axes:
-        return tags.p("These models give nothing to draw here.", class_="note")
-    source = f"data:image/svg+xml;base64,{base64.b64encode(render(figure, 'svg')).decode()}"
-    return ui.TagList(tags.img(src=source, alt=name), tags.p(caption, class_="note"))
+        return _macro("figures.html", "charts", drawing(results, name))
 
 
-def cautions(state: Exploration) -> Any:
-    results = state.results
-    failed = [f"Not valued, {' / '.join(f.labels.values())}: {f.error}" for f in results.failures]
-    items = [tags.li(text) for text in (*failed, *results.warnings)]
-    return ui.TagList(
-        [tags.h2("What to distrust"), tags.ul(*items)] if items else None,
-        [tags.h2("Notes on the study as it was given"), tags.p(results.study.notes)] if results.study.notes else None,
-    )
-
-
-def glossary() -> Any:
-    terms = [[tags.dt(term), tags.dd(meaning)] for term, meaning in words.GLOSSARY.items()]
-    return tags.details(tags.summary("What the terms mean"), tags.dl(*terms))
+def drivers(cards: Sequence[Card] | None) -> str:
+    """None while they are being worked out."""
+    return _macro("figures.html", "drivers", cards)

@@ -97,7 +97,7 @@ def data_option(reader: Callable[..., Any], default: Any = attrs.NOTHING, help: 
 def read_with(reader: Callable[..., Any], value: Any) -> Any:
     if value is None or origin_of(value) is not None:
         return value
-    check_file_access()
+    check_file_access(value)
     return reader(**value) if isinstance(value, Mapping) else reader(value)
 
 

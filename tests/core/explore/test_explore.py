@@ -1,133 +1,304 @@
-"""The page to explore a study: its logic without a browser, and the whole of it once in Chromium."""
+"""The page to explore a study, without a browser."""
 
-import contextlib
-import shutil
+import io
+import json
 import socket
 import sys
 import threading
 import tomllib
+import urllib.error
+import urllib.request
+import zipfile
 from pathlib import Path
 from typing import Literal
 
 import attrs
 import numpy as np
 import pytest
+from pytest import approx
 
 import revmort
-from helpers import AGES, GOMPERTZ, black_nneg, need
+from browsers import serving, until
+from explored import SCRIPT, TAPE, rates, write_study
+from helpers import ROOT, black_nneg, shared
 from revmort.engine.lives import Projection
-from revmort.study.definition import Study
+from revmort.study.scaffold import TEMPLATES, tape_beside
+from revmort.support import progress
 from revmort.support.entries import KINDS
 from revmort.support.registry import registry
 
-pytest.importorskip("shiny")
+pytest.importorskip("starlette")
 
-from revmort.explore import controls, server, views
-from revmort.explore.bases import parts_of, ranges_of
-from revmort.explore.exploration import PATHS, Exploration
-
-SCRIPT = "</title><script>window.ran=1</script><b>"
-STUDY = f"""
-title = "{SCRIPT}"
-notes = "{SCRIPT}"
-start = 2020
-paths = 200
-steps_per_year = 1
-compounding = "continuous"
-data.mortality.file = "table.csv"
-borrower = {{ age = 70, sex = "female", house_value = 100000 }}
-mortality.table = {{ model = "life-table" }}
-mortality."own.{SCRIPT}" = {{ model = "life-table", data = "table.csv", factor = 0.8 }}
-economy.market = {{ model = "black-76", volatility = 0.13, rate = 0.02, deferment_rate = 0.01 }}
-economy.growth = {{ model = "gbm", volatility = 0.13, rate = 0.02, growth = 0.04 }}
-contract.loan = {{ model = "lump-sum", ltv = 0.4, rate = 0.05, sale_cost = 0.05 }}
-sweep."borrower.age" = [75]
-stress.crash.house_price_fall = 0.2
-"""
+from revmort.explore import controls, server, tab, takeaway, typed, uploads, views
+from revmort.explore.editing import Editing
+from revmort.explore.shapes import shapes_of
+from revmort.explore.tab import Tab
+from revmort.explore.valuing import PATHS, Start, valued
 
 
 @pytest.fixture(scope="module")
 def file(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("explore")
-    rows = "age,mx\n" + "".join(f"{age},{rate:.17g}\n" for age, rate in zip(AGES, GOMPERTZ, strict=True))
-    for name in ("table.csv", "other.csv"):
-        (folder / name).write_text(rows)
-    (folder / "study.toml").write_text(STUDY)
-    return folder / "study.toml"
+    return write_study(tmp_path_factory.mktemp("explore"))
 
 
 @pytest.fixture(scope="module")
 def start(file):
-    return Exploration.of(file)
+    return Start.of(file)
 
 
-def test_a_change_gives_the_closed_form(start):
-    changed = start.entering({"economy.market.volatility": 0.2, "contract.loan.premium": "0.01"})
-    assert changed.results["table", "market"]["nneg"] == pytest.approx(black_nneg(premium=0.01, volatility=0.2))
-    assert changed.entering({}).results.table.equals(start.results.table)
+class User:
+    """Works a tab as the page does, but does not wait for the ranking."""
+
+    def __init__(self, start):
+        self.tab = Tab(start)
+        self.editing = self.tab.editing
+
+    def change(self, entered=None, **action):
+        self.editing.enter(entered or {})
+        self.said = self.editing.act(action) if action else ""
+        self.tab.follow()
+        until(lambda: not self.tab.state(-1)["doing"])
+        return self.tab.state(-1)["problems"]
+
+    def upload(self, name, content):
+        (self.tab.folder / name).write_text(content)
+        self.editing.receive(self.tab.folder / name)
+        return self.editing.uploads[name]
+
+    @property
+    def results(self):
+        return self.tab.last_good.results
+
+    def part(self, name):
+        return self.tab.state(-1)["parts"][name]
+
+    def taken_away(self, folder):
+        name, content = takeaway.study_with_files(self.tab.last_good)
+        if name.endswith(".zip"):
+            zipfile.ZipFile(io.BytesIO(content)).extractall(folder)
+        else:
+            (folder / name).write_bytes(content)
+        return folder / "explored.toml"
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("key", "entered", "value"),
-    [
-        ("borrower.sex", '"male"', "male"),
-        ("borrower.partner", '{ age = 65, sex = "male" }', {"age": 65, "sex": "male"}),
-        ("exit_timing", "middle", "middle"),
-        ("contract.loan.ltv", "{ 60 = 0.2, 80 = 0.4 }", {60: 0.2, 80: 0.4}),
-        ("contract.loan.sale_cost", None, None),
-        (f"mortality.own.{SCRIPT}.factor", 0.7, 0.7),
-        ("paths", 100, 100),
-    ],
-    ids=range(7),
-)
-def test_the_page_and_its_download_agree_with_a_fresh_run(start, file, tmp_path, key, entered, value):
-    changed = start.entering({key: entered})
-    (tmp_path / "explored.toml").write_text(changed.toml(), encoding="utf-8")
-    fresh = revmort.run(file, changes={key: value, "sweep": None, "stress": None})
-    assert changed.results.table.equals(fresh.table) and changed.results.warnings == fresh.warnings
-    assert revmort.run(tmp_path / "explored.toml").table.equals(fresh.table)
+@pytest.fixture
+def user_of(monkeypatch):
+    made = []
+    monkeypatch.setattr(tab.first_screen, "cards", lambda _: [])
+
+    def make(start):
+        made.append(User(start))
+        made[-1].change()
+        return made[-1]
+
+    yield make
+    for one in made:
+        one.tab.close()
 
 
-def test_slow_parts_are_left_out_and_the_page_says_so(file):
-    many = Exploration.of(Study.load(file, {"paths": 5000, "target_se": 1e-6}))
-    assert many.results.study.paths == PATHS and many.results.sweeps.empty and many.results.stresses.empty
-    assert "512 of the study's 5,000 paths and no sweeps" in str(views.summary(many))
-    assert Exploration.of(file, {"paths": 600}).results.study.paths == 600
+@pytest.fixture
+def user(user_of, start):
+    return user_of(start)
 
 
-def test_fits_are_reused_and_warnings_are_not(start, monkeypatch):
+def test_a_change_gives_the_closed_form_on_the_same_fits(user, monkeypatch):
     monkeypatch.setattr(Projection, "of", None)
-    regional = start.entering({"borrower.region": "North"})
-    assert any("regional" in warning for warning in regional.results.warnings)
-    assert regional.entering({"borrower.age": 70}).results.warnings == start.results.warnings
-
-
-def test_no_range_spans_two_bases(start):
-    market, forecast = parts_of(start.entering({"economy.growth.growth": 0.03}).results)
-    assert [{v.labels["economy"] for v in part.results} for part in (market, forecast)] == [{"market"}, {"growth"}]
-    same, moved = ranges_of(market, start.results)[0], ranges_of(forecast, start.results)[0]
-    assert same.span.startswith(f"{black_nneg():,.0f} to ") and not same.before and moved.before
+    assert not user.change({"economy.market.volatility": ".2", "contract.loan.premium": "1%"})
+    assert user.results["table", "market"]["nneg"] == approx(black_nneg(premium=0.01, volatility=0.2))
+    assert "volatility of &#39;market&#39; is 0.2" in user.part("summary") and "was " in user.part("summary")
 
 
 @pytest.mark.parametrize(
-    ("entered", "message"),
+    ("text", "value"),
+    [(".15", 0.15), ("350,000", 350_000), ("6%", 0.06), ("-1e-2", -0.01), (" 5. ", 5), ("", None), ("fair", "fair")],
+)
+def test_numbers_as_people_type_them(text, value):
+    assert typed.read(text, shapes_of(float | Literal["fair"])[0]) == value
+
+
+@pytest.mark.parametrize(
+    "text", ["0.06-", "two", "0,06", "0,060", "1,23", "1.2.3", "nan", "inf", "1 000", "0x10", "1_0"]
+)
+def test_text_in_any_doubt_is_no_number(text):
+    with pytest.raises(revmort.RevmortError, match="cannot be read"):
+        typed.read(text, shapes_of(float)[0])
+
+
+@pytest.mark.parametrize(
+    ("key", "entered", "message"),
     [
-        ({"contract.loan.ltv": "35"}, "contract.loan.ltv: must be at most 1, not 35"),
-        ({"borrower.age": None}, "borrower.age: this key is required"),
-        ({"borrower.partner": "{ age = "}, "borrower.partner: must be a table"),
-        ({"borrower.age": 20}, "mortality.table"),
+        ("contract.loan.sale_cost", "0.06-", "cannot be read"),
+        ("contract.loan.ltv", "35", "Must be at most 1, not 35"),
+        ("contract.loan.ltv", "1e999", "finite"),
+        ("borrower.age", "", "This is needed"),
+        ("paths", "20.5", "a whole number"),
+        ("economy.market.volatility", "-1", "Must be"),
     ],
 )
-def test_a_bad_value_gets_the_usual_message(start, entered, message):
-    with pytest.raises(revmort.RevmortError, match=message):
-        start.entering(entered)
+def test_a_bad_value_is_refused_beside_its_box_and_the_figures_stay(user, start, key, entered, message):
+    problems = user.change({key: entered})
+    assert list(problems) == [key] and message in problems[key]
+    assert user.results is start.at_first.results
+    assert not user.change({key: Editing(start.draft).controls()[key].shown})
 
 
-def test_a_value_that_spoils_one_contract_of_two_is_refused(file):
-    two = Exploration.of(file, {"contract.other": {"model": "lump-sum", "ltv": 0.3}})
-    with pytest.raises(revmort.RevmortError, match="must be at most 1"):
-        two.entering({"contract.other.ltv": "35"})
+def test_a_value_that_spoils_one_contract_of_two_is_refused(user):
+    assert not user.change(do="add", kind="contract", chosen="lump-sum")
+    assert "at most 1" in user.change({"contract.lump-sum.ltv": "35"})["contract.lump-sum.ltv"]
+
+
+def test_a_combination_that_fails_is_named_beside_the_others_figures(user):
+    assert not user.change(do="add", kind="mortality", chosen="lee-carter")
+    assert "2 combinations are not in these figures" in user.part("cautions") and len(user.results) == 4
+
+
+@pytest.mark.parametrize("rows", [[["60", "0.2"], ["60", "0.3"]], [["60", ""]], [["sixty", "0.2"]], [["", ""]]])
+def test_a_schedule_with_a_bad_row_is_refused(user, rows):
+    user.change(do="shape", label="contract.loan.ltv", chosen="a table")
+    assert list(user.change({"contract.loan.ltv": rows})) == ["contract.loan.ltv"]
+
+
+def test_the_page_and_its_download_agree_with_a_fresh_run(user, file, tmp_path):
+    user.change(do="shape", label="borrower.partner", chosen="given")
+    user.change(do="shape", label="contract.loan.ltv", chosen="a table")
+    user.change(do="shape", label="economy.growth.rate", chosen="vasicek")
+    vasicek = {"start": 0.02, "mean": 0.03, "speed": 0.2, "volatility": 0.01}
+    entered = {"borrower.partner.age": "65", "borrower.partner.sex": "male", "exit_timing": "middle", "paths": "100"}
+    entered |= {"contract.loan.ltv": [["60", "0.2"], ["80", "40%"], ["", ""]], "contract.loan.sale_cost": ""}
+    entered |= {f"mortality.own.{SCRIPT}.factor": "0.7", "levels": "0.9, 0.95"}
+    assert not user.change(entered | {f"economy.growth.rate.{key}": str(value) for key, value in vasicek.items()})
+    changes = {"borrower.partner": {"age": 65, "sex": "male"}, "exit_timing": "middle", "paths": 100}
+    changes |= {"contract.loan.ltv": {60: 0.2, 80: 0.4}, "contract.loan.sale_cost": None, "levels": [0.9, 0.95]}
+    changes |= {f"mortality.own.{SCRIPT}.factor": 0.7, "economy.growth.rate": {"model": "vasicek"} | vasicek}
+    fresh, again = revmort.run(file, changes=changes), revmort.run(user.taken_away(tmp_path))
+    assert user.results.table.equals(fresh.table) and again.table.equals(fresh.table)
+    assert again.sweeps.equals(fresh.sweeps) and again.stresses.equals(fresh.stresses)
+
+
+def test_a_swap_keeps_what_it_can_and_says_what_it_cannot(user, tmp_path):
+    assert not user.change(do="swap", kind="economy", label="growth", chosen="black-76")
+    assert "Its growth did not carry over" in user.said and "no longer vary economy.growth.growth" in user.said
+    user.change({"economy.growth.deferment_rate": "0.01"}, do="baseline", kind="economy", label="growth")
+    assert user.results["table", "growth"]["nneg"] == approx(black_nneg())
+    assert not user.change(do="remove", kind="economy", label="growth")
+    assert len(revmort.run(user.taken_away(tmp_path)).sweeps) == 2
+    with pytest.raises(revmort.RevmortError, match="needs one economy model"):
+        user.change(do="remove", kind="economy", label="market")
+
+
+def test_every_installed_model_can_be_added_and_its_boxes_read_back_what_they_show(start):
+    installed = [(kind, name) for kind in KINDS for name in registry().models(kind)]
+    for kind, name in installed:
+        editing = Editing(start.draft)
+        editing.act({"do": "add", "kind": kind, "chosen": name})
+        assert f'data-fold="{kind}.{name}"' in views.form(editing)
+        before = {key: one.shown for key, one in editing.controls().items() if one.shape is not controls.FILE}
+        editing.enter({key: shown for key, shown in before.items() if shown})
+        assert not editing.unread, (name, editing.unread)
+        assert before == {key: one.shown for key, one in editing.controls().items() if key in before}
+
+
+def test_main_terms_come_first_under_plain_labels(start):
+    contract = next(group for group in Editing(start.draft).groups() if group.kind == "contract")
+    assert [one.label for one in contract.controls[:2]] == ["Loan-to-value", "Interest rate"]
+
+
+def test_few_paths_are_run_and_the_page_says_so(file):
+    many = Start.of(revmort.Study.load(file, {"paths": 5000, "target_se": 1e-6}))
+    assert many.at_first.results.study.paths == PATHS and many.at_first.results.sweeps.empty
+    assert "The study has 5,000" in views.figures(many.at_first, many)["summary"]
+    assert Start.of(file, changes={"paths": 600}).at_first.results.study.paths == 600
+
+
+def test_stale_work_is_dropped_and_no_tab_waits_for_another(user_of, start, monkeypatch):
+    began, dropped = threading.Event(), threading.Event()
+
+    def slow_for_the_old(draft, *rest):
+        try:
+            while draft.table["borrower"]["age"] == 90:
+                began.set()
+                progress.report("Fitting for ever")
+                dropped.wait(0.01)
+        finally:
+            if draft.table["borrower"]["age"] == 90:
+                dropped.set()
+        return valued(draft, *rest)
+
+    monkeypatch.setattr(tab, "valued", slow_for_the_old)
+    slow, other = user_of(start), user_of(start)
+    slow.editing.enter({"borrower.age": "90"})
+    slow.tab.follow()
+    assert began.wait(60) and not other.change({"borrower.age": "72"})
+    assert slow.tab.state(-1)["doing"] == "Fitting for ever"
+    assert not slow.change({"borrower.age": "71"}) and dropped.wait(60)
+    assert [one.results.study.borrower.age for one in (slow, other)] == [71, 72]
+
+
+def test_uploaded_death_rates_are_used_corrected_and_taken_away(user, start, tmp_path):
+    assert user.upload("table.csv", rates(80)).kind == "death rates"
+    user.change({"file.table.csv.unit": "percent"})
+    assert not user.change(do="use", label="table.csv", chosen="the study's death rates")
+    assert user.results["table", "market"]["nneg"] == approx(start.at_first.results[f"own.{SCRIPT}", "market"]["nneg"])
+    assert not user.change({"file.table.csv.unit": "per-mille"})
+    assert user.results["table", "market"]["nneg"] > 2 * black_nneg()
+    user.taken_away(tmp_path)
+    user.tab.close()
+    assert sorted(path.name for path in (tmp_path / "files").iterdir()) == ["table (2).csv", "table.csv"]
+    assert revmort.run(tmp_path / "explored.toml").table.equals(user.results.table)
+
+
+def test_an_uploaded_curve_and_series_are_used(user, tmp_path):
+    user.change({"economy.market.rate": "0.06"})
+    assert (
+        user.upload("curve.csv", "maturity,rate\n" + "".join(f"{n},2%\n" for n in range(1, 61))).kind == "a yield curve"
+    )
+    user.change({"file.curve.csv.compounding": "continuous"})
+    assert not user.change(do="use", label="curve.csv", chosen="the interest rates of 'market'")
+    assert user.results["table", "market"]["nneg"] == approx(black_nneg())
+
+    levels = "".join(
+        f"{1980 + n}-01-01,{100 * np.exp(0.01 * n):.12g},{100 * np.exp(0.04 * n):.12g}\n" for n in range(40)
+    )
+    assert user.upload("hpi.csv", "date,North,South\n" + levels).kind == "a series"
+    before = user.results["table", "growth"]["nneg"]
+    entered = {"file.hpi.csv.column": "South", "economy.growth.growth": "fitted"}
+    assert not user.change(entered, do="use", label="hpi.csv", chosen="the series house_price")
+    south = user.results["table", "growth"]["nneg"]
+    assert not user.change({"file.hpi.csv.column": "North"})
+    assert south <= before * 1.001 < user.results["table", "growth"]["nneg"]
+    assert revmort.run(user.taken_away(tmp_path)).table.equals(user.results.table)
+
+
+def test_an_upload_serves_any_option_that_takes_a_file(user):
+    user.upload("mine.csv", rates(0.8))
+    assert not user.change({"mortality.table.data": "mine.csv"})
+    assert user.results["table", "market"]["nneg"] == approx(user.results[f"own.{SCRIPT}", "market"]["nneg"])
+    assert "cannot be named" in user.change({"mortality.table.data": "other.csv"})["mortality.table.data"]
+
+
+def test_a_tape_is_mapped_and_valued(user):
+    assert user.upload("t.csv", TAPE).kind != "a loan tape"
+    user.change(do="read-as", label="t.csv", chosen="a loan tape")
+    assert user.editing.uploads["t.csv"].facts["layout"] == "a loan tape"
+    user.change({"file.t.csv.columns.Saldo": "ignore it"})
+    refused = user.change(do="use", label="t.csv", chosen="the book to value")[""]
+    assert refused.startswith("t.csv: a tape needs the column(s) balance")
+    assert not user.change({"file.t.csv.columns.Saldo": "balance"})
+    book = user.results["table", "market"]
+    assert 0 < book["approximation_error"] < 1e-5 and book["nneg"] == approx(3 * black_nneg(), rel=1e-5)
+    assert "By sex" in user.part("book") and "svg" in views.view(user.results, "run_off")
+    assert not user.change(do="one-borrower") and user.results.tape is None
+
+
+@pytest.mark.parametrize("content", ["", "\x00\x01", "import os\nos.abort()\n", "a,b\n1\n"])
+def test_a_file_that_cannot_be_read_says_so(user, content):
+    assert "to settle" in user.upload("plugin.py", content).facts and "to settle" in views.form(user.editing)
+
+
+@pytest.mark.parametrize("name", ["../../x.csv", "..\\x.csv", "/etc/x.csv", "..", "", "a\0b", "X.CSV"])
+def test_an_upload_stays_in_its_folder_and_replaces_nothing(name):
+    safe = uploads.safe_name(name, ["x.csv"])
+    assert Path(safe).name == safe and safe.casefold() not in ("", "..", "x.csv") and "\0" not in safe
 
 
 def read_own(file):
@@ -154,19 +325,22 @@ class Moving(revmort.TerminationModel):
         return {"death": hazard, "moving": np.full(hazard.shape, self.moving * self.on)}
 
 
-@pytest.fixture(scope="module")
-def outside(file):
-    return Exploration.of(file, {"termination": {"own": Moving()}})
+@pytest.fixture
+def outside(user):
+    revmort.register(Moving)
+    assert not user.change(do="add", kind="termination", chosen="moving")
+    return user
 
 
-def test_an_outside_plugin_gets_its_controls(outside, start):
-    own = {c.name: c for key, c in outside.controls.items() if key.startswith("termination.own.")}
-    assert (own["moving"].form, own["moving"].least, own["moving"].most) == ("number", 0, 0.5)
+def test_an_outside_plugin_is_added_and_gets_its_controls(outside):
+    own = {
+        one.place[-1]: one for key, one in outside.editing.controls().items() if key.startswith("termination.moving")
+    }
     assert own["moving"].help == "The hazard of moving. At least 0, at most 0.5."
-    assert own["kind_of"].choices == ('"a"', '"b"') and own["extras"].form == "toml" and "place" not in own
-    off = outside.entering({"termination.own.on": "false"})
-    assert off.results.baseline["nneg"] == pytest.approx(black_nneg()) != outside.results.baseline["nneg"]
-    assert not [key for key in start.controls if key.endswith((".data", ".improvement_scale"))]
+    assert own["kind_of"].choices == ["a", "b"] and own["extras"].shape.form == "toml" and "place" not in own
+    assert outside.results["table", "market", "moving"]["nneg"] < 0.9 * black_nneg()
+    outside.change({"termination.moving.on": "no"})
+    assert outside.results["table", "market", "moving"]["nneg"] == approx(black_nneg())
 
 
 @pytest.mark.parametrize(
@@ -180,88 +354,78 @@ def test_an_outside_plugin_gets_its_controls(outside, start):
     ],
 )
 def test_no_control_can_name_a_file(outside, name, text):
-    with pytest.raises(revmort.RevmortError, match=f"termination.own.{name}.*a file cannot be named here"):
-        outside.entering({f"termination.own.{name}": text})
+    outside.upload("mine.csv", rates())
+    problems = outside.change({f"termination.moving.{name}": text})
+    assert "file cannot be named here" in problems[f"termination.moving.{name}"]
 
 
-def test_every_installed_model_has_controls_that_read_back_what_they_show():
-    for model in (model for kind in KINDS for model in registry().models(kind).values()):
-        for name, field in attrs.fields_dict(model).items():
-            if not field.metadata.keys() & {"data", "internal"}:
-                control = controls._control(name, field, controls.hints(model)[name], {})
-                assert controls.as_toml(control.value_of(control.shown)) in (control.default, ""), (model, name)
-                assert not control.choices or control.shown in control.choices
+def shipped():
+    """The other bundled studies belong to `replicate`, which finds their data."""
+    examples = sorted(path.relative_to(ROOT).as_posix() for path in ROOT.glob("examples/**/*.toml"))
+    return [*examples, "core/revmort/bundled/demo.toml"]
 
 
-def test_only_this_computer_and_its_own_page_are_answered():
-    assert server.is_local({"host": "127.0.0.1:80", "origin": "http://127.0.0.1:80"})
-    assert server.is_local({"host": "localhost:80"})
-    assert not server.is_local({"host": "elsewhere.invalid:80"})
-    assert not server.is_local({"host": "127.0.0.1:80", "origin": "http://elsewhere.invalid"})
+def assert_opens(user_of, study, tape):
+    user = user_of(Start.of(study, tape))
+    assert "data-key" in views.form(user.editing)
+    if tape or user.editing.draft.given.borrower:
+        assert not user.change() and not user.results.failures and "NNEG" in user.part("tables")
+        assert tomllib.loads(user.taken_away(user.tab.folder).read_text(encoding="utf-8"))
+        shown = {key: one.shown for key, one in user.editing.controls().items() if one.shape is not controls.FILE}
+        user.editing.enter({key: text for key, text in shown.items() if text})
+        assert not user.editing.problems() and user.editing.draft.study()
+    else:
+        assert "This is needed" in user.change()["borrower.age"]
 
 
-def test_the_command(cli, file, monkeypatch):
+@pytest.mark.slow
+@pytest.mark.parametrize("name", shipped())
+def test_every_shipped_study_opens(user_of, name):
+    shared()
+    tape = (ROOT / name).with_name(Path(name).stem.replace("study", "tape") + ".csv")
+    for own in {tape if tape.exists() else None, None}:
+        assert_opens(user_of, ROOT / name, own)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("template", TEMPLATES)
+def test_every_template_opens(user_of, template, tmp_path):
+    written = revmort.init(tmp_path, template=template)
+    assert_opens(user_of, written, tape_beside(written) if TEMPLATES[template].has_tape else None)
+
+
+def test_the_server_answers_only_its_own_page_and_limits_uploads(start, monkeypatch):
+    monkeypatch.setattr(uploads, "MOST_BYTES", 1000)
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+    def post(path, content=b"", **headers):
+        try:
+            return 200, opener.open(urllib.request.Request(address + path, content, headers)).read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+
+    with serving(start) as (page, address, _):
+        assert post("tabs", Origin="null")[0] == post("tabs", Host="elsewhere.invalid")[0] == 403
+        name = json.loads(post("tabs")[1])["tab"]
+        folder = page.tabs[name].folder
+        status, said = post(f"tabs/{name}/upload?name=big.csv", b"1" * 1001)
+        assert status == 400 and "0.001 MB" in said and not list(folder.iterdir())
+        assert post(f"tabs/{name}/upload?name=..%2Fa.csv", b"a,b\n1,2\n")[0] == 200 and (folder / "a.csv").exists()
+        assert post("tabs/another/upload?name=a.csv", b"1")[0] == 410
+    assert not folder.exists()
+
+
+def test_the_command(cli, file, monkeypatch, tmp_path):
     served = []
     monkeypatch.setattr(server, "serve", lambda start, at, browser: served.append((start, at.getsockname(), browser)))
     said = cli("explore", file, "--no-browser", "--set", "borrower.age=75").err
     ((start, (host, port), browser),) = served
-    assert (start.results.study.borrower.age, host, browser) == (75, "127.0.0.1", False) and f"{host}:{port}" in said
+    assert (start.at_first.study.borrower.age, host, browser) == (75, "127.0.0.1", False) and f"{host}:{port}" in said
+    (tmp_path / "t.csv").write_text(TAPE.replace("Saldo", "Balance"))
+    cli("explore", file, "t.csv")
+    assert len(served[1][0].at_first.results.tape) == 3
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert "Choose another" in cli("explore", file, "--port", taken.getsockname()[1], code=2).err
         assert "Choose another" in cli("explore", file, "--port", f"{taken.getsockname()[1]}.0", code=2).err
-    monkeypatch.setitem(sys.modules, "shiny", None)
+    monkeypatch.setitem(sys.modules, "uvicorn", None)
     assert cli("explore", code=2).err.startswith("Error: the page needs the `explore` extra")
-
-
-@contextlib.contextmanager
-def serving(start):
-    with server.listening(0) as listener:
-        running = server.server_of(start)
-        thread = threading.Thread(target=running.run, args=[[listener]], daemon=True)
-        address = server.address(listener)
-        thread.start()
-        try:
-            yield address
-        finally:
-            running.should_exit = True
-            thread.join()
-
-
-@pytest.mark.slow
-def test_the_page_in_a_browser(start):
-    need(chromium := shutil.which("chromium"), "chromium on the PATH")
-    api = pytest.importorskip("playwright.sync_api")
-    with serving(start) as address, api.sync_playwright() as playwright:
-        page, asked = playwright.chromium.launch(executable_path=chromium).new_page(), []
-        page.on("request", lambda request: asked.append(request.url))
-        page.goto(address)
-        page.wait_for_selector(f"#summary >> text={black_nneg():,.0f}")
-        assert "Nothing is changed yet" in page.inner_text("#summary")
-        first_chart = page.get_attribute("#chart img", "src")
-
-        page.get_by_role("button", name="Economy: market").click()
-        page.fill('[data-key="economy.market.volatility"] input', "0.2")
-        price = f"{black_nneg(volatility=0.2):,.0f}"
-        page.wait_for_selector(f"#tables >> text={price}")
-        assert page.get_attribute("#chart img", "src") != first_chart
-
-        page.fill('[data-key="contract.loan.ltv"] input', SCRIPT)
-        page.keyboard.press("Enter")
-        page.wait_for_selector("#problem >> text=contract.loan.ltv: must be")
-        assert SCRIPT in page.inner_text("#problem") and price in page.inner_text("#summary")
-
-        def downloaded(button):
-            with page.expect_download() as download:
-                page.click(button)
-            return download.value.path().read_text(encoding="utf-8")
-
-        assert tomllib.loads(downloaded("#study"))["economy"]["market"]["volatility"] == 0.2
-        assert price in downloaded("#report")
-
-        page.fill('[data-key="contract.loan.ltv"] input', "0.4")
-        page.keyboard.press("Enter")
-        page.wait_for_selector("#problem .alert", state="detached")
-        assert page.title() == SCRIPT and page.evaluate("window.ran") is None
-        assert all(SCRIPT in page.inner_text(part) for part in ("#tables", "#cautions", ".sidebar"))
-        assert all(url.startswith((address, "data:")) for url in asked)
-        assert page.request.get(address, headers={"Origin": "null"}).status == 403
