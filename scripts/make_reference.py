@@ -1,4 +1,4 @@
-"""Write docs/reference.md from the fields of the study, the readers and the installed plugins; and docs/api.md."""
+"""Write docs/reference.md from the fields of the study, the readers and the installed plugins."""
 
 from pathlib import Path
 
@@ -71,7 +71,4 @@ def reference() -> str:
 
 
 if __name__ == "__main__":
-    from make_api import api
-
     TARGET.write_text(reference(), encoding="utf-8")
-    TARGET.with_name("api.md").write_text(api(), encoding="utf-8")

@@ -108,12 +108,3 @@ def test_the_api_reference_has_every_public_name(make_api):
 
 def test_every_public_name_is_documented(make_api):
     assert not [name for name, thing in make_api["public"]().items() if not make_api["docstring"](name, thing)]
-
-
-def test_the_api_reference_is_current(make_api):
-    def entries(page):
-        # Signatures print differently under other versions of Python and NumPy, so types are left out.
-        return re.sub(r"```text\n.*?```|`[^`\n]*`", "", page, flags=re.DOTALL)
-
-    stored = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    assert entries(make_api["api"]()) == entries(stored), "run `make reference`"

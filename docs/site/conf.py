@@ -1,10 +1,12 @@
 """The manual's site, for `make docs`: the Markdown pages of the checkout, with the README as the home page."""
 
+import runpy
 import tomllib
 from pathlib import Path
 
 from docutils import nodes
 from latex2mathml.converter import convert
+from pygments.lexers.special import TextLexer
 
 HERE = Path(__file__).parent
 
@@ -47,6 +49,12 @@ def add_navigation(app, page, source):
         source[0] += "\n```{toctree}\n:hidden:\n:glob:\n\n*\n```\n"
 
 
+def write_api_reference(app, page, source):
+    """The checkout holds only a pointer to this page."""
+    if page == "docs/api":
+        source[0] = runpy.run_path(str(HERE.parents[1] / "scripts/make_api.py"))["api"]()
+
+
 def inline_formula(writer, node):
     writer.body.append(convert(node.astext()))
     raise nodes.SkipNode
@@ -59,5 +67,7 @@ def block_formula(writer, node):
 
 def setup(app):
     app.connect("source-read", add_navigation)
+    app.connect("source-read", write_api_reference)
+    app.add_lexer("output", TextLexer)
     # Browsers set MathML themselves, so the site needs no network.
     app.add_html_math_renderer("mathml", (inline_formula, None), (block_formula, None))

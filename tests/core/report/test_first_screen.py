@@ -67,8 +67,8 @@ def test_drivers_are_changes_from_the_cards_own_figure(results):
     young, old = results.sweeps.set_index("economy").loc["calm", "nneg"]
     assert moved == {
         "Choice of economic model": pytest.approx((0, results["wild"]["nneg"] - base)),
-        "Stress: crash": pytest.approx((0, crash - base)),
-        "borrower.age at 80 or 65": pytest.approx((old - base, young - base)),
+        "Stress 'crash': house prices fall 20% at once": pytest.approx((0, crash - base)),
+        "Borrower's age at 80 or 65": pytest.approx((old - base, young - base)),
     }
 
 

@@ -304,6 +304,6 @@ def test_every_figure_is_in_the_tables():
     (plain,) = measure_tables(results)
     lines = dict(plain.frame.to_numpy())
     assert len(lines) == sum(name.startswith("m.") for name in results.baseline.estimates)
-    assert lines["met"] == "yes"
+    assert lines["Effective Value Test met"] == "yes"
     assert [number(change, "m.met", signed=True) for change in (-1, 0, 1)] == ["no longer met", "none", "now met"]
     assert lines["just met deferment rate"].endswith("%")
