@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, get_args
 
@@ -263,9 +263,14 @@ def _swept(study: Study) -> Iterator[tuple[dict[str, Any], Study]]:
     return swept(with_terms(study, sweep=lists | {"points": points}))
 
 
+def given_by_tape(keys: Iterable[str], loans: pd.DataFrame) -> list[str]:
+    """The contracts' options among these study keys of which some loan has its own."""
+    names = {key.split(".")[-1] for key in keys if key.startswith("contract.")}
+    return [name for name in sorted(names) if name in loans and loans[name].notna().any()]
+
+
 def _kept_from_tape(values: dict[str, Any], loans: pd.DataFrame, options: Sequence[str]) -> list[str]:
-    names = {key.split(".")[-1] for key in values if key.startswith("contract.")} & {"rate", "margin", *options}
-    own = [name for name in sorted(names) if loans[name].notna().any()]
+    own = given_by_tape(values, loans[list({"rate", "margin", *options})])
     return [f"The sweep sets `{name}`, and loans that have their own on the tape keep it." for name in own]
 
 

@@ -244,6 +244,8 @@ class _Loan:
         if self.combination.single_loan:
             raise RevmortError('mass_prepayment is a share of a pool. Set risk = "pool".')
         legs, balance = self.legs(0), self.combination.borrower.balance
+        if balance is None:
+            warn("mass_prepayment repays a new loan's first advance. Its fees and costs at closing are left out.")
         owed = float(legs.advances()[:, 0].mean()) if balance is None else balance
         repay_at_once(accumulator, share, owed, legs.charge_today())
 

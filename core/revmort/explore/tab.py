@@ -90,7 +90,7 @@ class Tab:
         first = self.start.at_first
         new = first if first and draft is first.draft else valued(draft, uploads, self.last_good or first)
         self._refuse_bad_terms(new)
-        parts = views.figures(new, self.start)
+        parts = views.figures(new, self.start, self.last_good)
         with self.lock:
             interrupts.check()
             self.last_good, self.editing.study, self._doing = new, new.study, ""

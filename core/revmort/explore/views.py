@@ -11,14 +11,14 @@ from revmort import report
 from revmort.analysis.results import Findings
 from revmort.explore import uploads
 from revmort.explore.bases import parts_of, ranges_of
-from revmort.explore.controls import KINDS, every_control, groups_of
-from revmort.explore.draft import Draft
+from revmort.explore.changed import changes, idle_changes
+from revmort.explore.controls import KINDS
 from revmort.explore.editing import Editing
 from revmort.explore.valuing import Start, Valued
 from revmort.report import tables, words
 from revmort.report.drawings import captions, drawing
 from revmort.report.first_screen import Card
-from revmort.report.labels import bundled_death_rates, key_words
+from revmort.report.labels import bundled_death_rates
 from revmort.report.measure_tables import measure_tables
 from revmort.report.tape_tables import mapping_tables, method_tables, reconciliation_tables
 from revmort.study.catalogue import formula_of
@@ -32,7 +32,6 @@ _HEADINGS = {
     "termination": "Why loans end",
     "measure": "Further measures",
 }
-_DATA = ("mortality", "economy")
 _CHARTS = {
     "run_off": "Run-off",
     "comparison": "Models compared",
@@ -68,7 +67,7 @@ def form(editing: Editing) -> str:
     return template.render(editing=editing, headings=_HEADINGS, installed=installed, file_kinds=uploads.KINDS)
 
 
-def figures(last: Valued, start: Start) -> dict[str, str]:
+def figures(last: Valued, start: Start, earlier: Valued | None = None) -> dict[str, str]:
     """The parts of the page that show a valuation, by their ids."""
     results = last.results
     before = start.at_first.results if start.at_first else None
@@ -80,42 +79,22 @@ def figures(last: Valued, start: Start) -> dict[str, str]:
         "death_rates": bundled_death_rates(last.study),
         "parts": parts,
         "several": len({v.labels["contract"] for v in results}) > 1,
-        "changes": _changes(start.draft, last),
+        "changes": changes(start.draft, last),
         "full_paths": start.full_paths if last.study.paths < start.full_paths else None,
         "notes": last.study.notes,
     }
     failed = [f"Not valued, {' / '.join(failure.labels.values())}: {failure.error}" for failure in results.failures]
+    cautions = [*idle_changes(start.draft, earlier, last), *results.warnings]
     compared = [*tables.difference_table(results), *tables.model_risk_table(results)]
     return {
         "headline": _macro("figures.html", "headline", parts[0][0], lead),
         "summary": _macro("figures.html", "summary", **summary),
-        "cautions": _macro("figures.html", "cautions", failed, results.warnings),
+        "cautions": _macro("figures.html", "cautions", failed, cautions),
         "comparison": _macro("figures.html", "comparison", compared, len(results)),
         "views": _macro("figures.html", "views", _views(results)),
         "tables": _macro("figures.html", "tables", [*tables.main_tables(results), *measure_tables(results)]),
         "book": _macro("figures.html", "book", *_of_a_book(results)) if results.tape is not None else "",
     }
-
-
-def _changes(first: Draft, last: Valued) -> list[str]:
-    """In words: the models that have come and gone, and then each box that differs."""
-
-    def of(draft: Draft) -> tuple[set[str], dict[str, Any]]:
-        groups = groups_of(draft)
-        models = {f"{one.model} as {one.kind} '{one.label}'" for one in groups if one.kind}
-        return models, {one.key: one for group in groups for one in every_control(group.controls)}
-
-    (old_models, old), (new_models, new) = of(first), of(last.draft)
-    said = [f"added {model}" for model in sorted(new_models - old_models)]
-    said += [f"removed {model}" for model in sorted(old_models - new_models)]
-    for key in (key for key in new if key in old):
-        now = new[key]
-        if now.shape.name != old[key].shape.name or (now.shown != old[key].shown and now.shape.form == "rows"):
-            said.append(f"{key_words(key, last.study)} is {now.shape.name}")
-        elif now.shown != old[key].shown:
-            said.append(f"{key_words(key, last.study)} is {now.shown or 'not set'}")
-    data = [last.draft.table.get("data", {}).get(name) is not first.table.get("data", {}).get(name) for name in _DATA]
-    return said + ["the data"] * any(data) + ["the loans"] * (last.draft.tape != first.tape)
 
 
 def _views(results: Findings) -> dict[str, str]:

@@ -76,6 +76,7 @@ def test_a_region_that_no_loan_has_is_not_passed_over():
 def test_mass_prepayment_moves_a_single_loan():
     results = revmort.run(uk_study(stress={"s": {"mass_prepayment": 0.4}}))
     assert results.stresses["nneg"][0] == approx(0.6 * results.baseline["nneg"])
+    assert "costs at closing are left out" in str(results.warnings)
 
 
 def test_mass_prepayment_brings_that_share_of_each_debt_and_its_charge():

@@ -290,6 +290,15 @@ def test_a_tape_is_mapped_and_valued(user):
     assert not user.change(do="one-borrower") and user.results.tape is None
 
 
+def test_a_change_that_a_tape_overrules_says_so(user_of, file, tmp_path):
+    (tmp_path / "t.csv").write_text(TAPE.replace("Saldo", "Balance"))
+    user = user_of(Start.of(file, tmp_path / "t.csv"))
+    user.change({"contract.loan.rate": "0.07"})
+    assert "own on the tape keep it" in user.part("cautions") and "no figure moved" in user.part("cautions")
+    user.change({"contract.loan.rate": "0.05", "contract.loan.sale_cost": "0.1"})
+    assert "keep it" not in user.part("cautions") and "no figure moved" not in user.part("cautions")
+
+
 @pytest.mark.parametrize("content", ["", "\x00\x01", "import os\nos.abort()\n", "a,b\n1\n"])
 def test_a_file_that_cannot_be_read_says_so(user, content):
     assert "to settle" in user.upload("plugin.py", content).facts and "to settle" in views.form(user.editing)
