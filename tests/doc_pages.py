@@ -37,8 +37,9 @@ def run(example, scope, cli):
     """What it prints. A command whose output the page does not show is run on few paths."""
     language, code, output = example
     printed = io.StringIO()
-    if named := re.match(r"# ([\w-]+\.(toml|py))\n", code):
-        Path(named[1]).write_text(code, encoding="utf-8")
+    if named := re.match(r"# (Add to )?([\w-]+\.(toml|py))\n", code):
+        with Path(named[2]).open("a" if named[1] else "w", encoding="utf-8") as file:
+            file.write(code)
     elif language == "python":
         with contextlib.redirect_stdout(printed):
             exec(code, scope)

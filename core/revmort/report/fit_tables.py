@@ -19,7 +19,7 @@ def estimate_tables(fits: Fits) -> list[Shown]:
 
 def fit_tables(fits: Fits) -> list[Shown]:
     table, shown = fits.table, []
-    if len(table):
+    if len(table) and table[["deviance", "aic", "bic"]].notna().any(axis=None):
         columns = ["mortality", "sex", "likelihood", "group", "rank", "deviance", "free_parameters", "aic", "bic"]
         note = (
             "Only fits in one group share a likelihood and their cells, so only they are ranked, by BIC. "
@@ -34,7 +34,8 @@ def fit_tables(fits: Fits) -> list[Shown]:
             frame[kind] = [
                 f"{mean:.2f}" + f" ({low:.2f} to {high:.2f})" * bool(high - low > 1e-9) for mean, low, high in ends
             ]
-        shown.append(Shown(f"Life expectancy in {fits.study.start_year}, with 90% intervals", frame, 2))
+        intervals = ", with 90% intervals" * (" to " in frame.to_string())
+        shown.append(Shown(f"Life expectancy in {fits.study.start_year}{intervals}", frame, 2))
     rows = [
         (f"{label} ({sex})", parameter_rows(fit.parameters | fit.diagnostics))
         for label, by_sex in fits.mortality.items()

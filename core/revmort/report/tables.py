@@ -38,6 +38,8 @@ _BREAKDOWN_NOTE = "Balances and house values are those of today. The other amoun
 _ERROR_NOTE = "± is one standard error of the simulation."
 #: A table with more figures than this has a line for each.
 _MOST_ACROSS = 6
+#: A figure below this is 0 but for the computer's rounding.
+_ROUNDING = 1e-9
 _MARK = "*"
 _MARK_NOTE = f"{_MARK} Not real odds: it rests on risk-neutral paths, which are weighted for pricing, not forecasting."
 
@@ -92,7 +94,8 @@ def number(value: Any, figure: Figure | str = "", scale: float | None = None, si
     if unit in _PERCENTAGES:
         return f"{value:{sign}z{_PERCENTAGES[unit]}}"
     scale = abs(value) if scale is None else scale
-    decimals = 0 if scale >= 1000 or (float(value).is_integer() and scale == abs(value)) else 2 if scale >= 10 else 4
+    is_whole = scale < _ROUNDING or (float(value).is_integer() and scale == abs(value))
+    decimals = 0 if scale >= 1000 or is_whole else 2 if scale >= 10 else 4
     return f"{value:{sign}z,.{decimals}f}"
 
 

@@ -42,7 +42,7 @@ def variation_tables(results: Findings, baseline_only: bool) -> list[Shown]:
 
 
 def _about_stresses(results: Findings) -> str:
-    meanings = [f"In '{label}', {stress_words(label, results.study)}." for label in results.study.stress]
+    meanings = [f"'{label}': {stress_words(label, results.study)}." for label in results.study.stress]
     return " ".join([*meanings, _HELD])
 
 

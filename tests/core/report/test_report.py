@@ -106,3 +106,13 @@ def test_a_tape_is_never_overwritten(tmp_path):
     revmort.synthetic_tape(3).to_csv(tmp_path / "loans.csv", index=False)
     with pytest.raises(RevmortError, match="it is an input of this run"):
         revmort.portfolio(study(LUMP), tmp_path / "loans.csv").save(tmp_path)
+
+
+def test_a_report_describes_only_what_it_shows(tmp_path):
+    """A fair reversion on a life table has no profit, no fit to rank and no intervals."""
+    reversion = {"model": "home-reversion", "share": 0.5}
+    changes = {"mortality": {"us": {"model": "life-table"}}, "contract": {"sale": reversion}, "economy.var": None}
+    changes |= {"economy.market": None, "economy.black": {"model": "black-76", "volatility": 0.1, "rate": 0.03}}
+    page = revmort.run("bundled:starter.toml", changes=changes | {"paths": 2}).save(tmp_path).read_text("utf-8")
+    assert "Life expectancy in" in page and "with 90% intervals" not in page
+    assert "Mortality fits" not in page and ">0.0000<" not in page
