@@ -196,7 +196,11 @@ class BookGrid:
         wanted = self.wanted
         cells = len(wanted) * len(self.loans)
         limits.check(cells, limits.PATH_VALUES, "loans x grid cells", "Use fewer models at a time.")
-        return value_all(self.workspace, self.study, wanted, _extremes(self.loans), one, check_contracts=False)
+        return self._value_all(self.study, wanted, one)
+
+    def _value_all(self, study: Study, wanted: list[dict[str, str]], value: Callable[[Setting], Valuation]) -> Valued:
+        houses = self.loans["house_value"].sum()
+        return value_all(self.workspace, study, wanted, _extremes(self.loans), value, houses, check_contracts=False)
 
     def book(self, combination: Combination, labels: Mapping[str, str]) -> Book:
         study = self.study
@@ -236,7 +240,7 @@ class BookGrid:
                 seen(book, setting.labels)
             return valuation
 
-        return value_all(self.workspace, stress, [v.labels for v in base], _extremes(self.loans), shocked, False)
+        return self._value_all(stress, [v.labels for v in base], shocked)
 
 
 def baseline_book(study: Study, loans: pd.DataFrame, options: Sequence[str], workspace: Workspace, run: Runner) -> Book:

@@ -9,6 +9,7 @@ import attrs
 
 from revmort.engine.combination import Combination
 from revmort.engine.diagnostics.step import coarse_step, held_rates, step_effect
+from revmort.engine.diagnostics.stray_paths import stray_path
 from revmort.engine.diagnostics.units import about_borrower, about_contract
 from revmort.engine.figures import Reporting
 from revmort.engine.stress.revaluation import Setting
@@ -95,7 +96,7 @@ class GridRun:
             return valuation
 
         wanted = [c for c in combinations(study) if held is None or tuple(c.values()) in held]
-        return value_all(self.workspace, study, wanted, [study.borrower], one)
+        return value_all(self.workspace, study, wanted, [study.borrower], one, study.borrower.house_value)
 
     def base(self, study: Study) -> tuple[Study, list[Valuation], list[Failure]]:
         """The study's own grid, with paths added until it meets `target_se`."""
@@ -138,9 +139,13 @@ def value_all(
     wanted: list[dict[str, str]],
     borrowers: list[Borrower],
     value: Callable[[Setting], Valuation],
+    houses: float,
     check_contracts: bool = True,
 ) -> tuple[list[Valuation], list[Failure]]:
-    """Fit and check every combination, and only then simulate. One that fails does not stop the others."""
+    """Fit and check every combination, and only then simulate. One that fails does not stop the others.
+
+    `houses` is the value today of all the houses.
+    """
 
     def combine(varied: Study, name: str, labels: dict[str, str]) -> Combination:
         with workspace.varied(name):
@@ -176,6 +181,8 @@ def value_all(
                 outcomes[i] = valuation = value(Setting(study, labels, combination, combine))
             step_effects.append(step_effect(valuation, combination))
             workspace.note_diagnostics(f"economy.{labels['economy']}", held_rates(combination))
+            stray = stray_path(valuation, study.economy[labels["economy"]], houses)
+            workspace.note_diagnostics(f"economy.{labels['economy']}", stray)
             altered = ((what, share) for what, share in valuation.shares.items() if share)
             workspace.note(
                 f"economy.{labels['economy']}: {_percent(share)} of paths were {what}." for what, share in altered

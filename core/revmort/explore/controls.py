@@ -149,10 +149,16 @@ def _default_text(default: Any, shapes: list[Shape]) -> str:
 
 def _text(value: Any, shape: Shape) -> Any:
     if shape is FILE:
-        origin = origin_of(value)
-        names = places.texts(value) if origin is None else origin.get("files") or ["given in memory"]
-        return next(map(os.path.basename, names), "")
+        return os.path.basename(_file_of(value))
     return "" if shape.form in ("record", "nothing") else typed.shown(value, shape)
+
+
+def _file_of(value: Any) -> str:
+    """Of data that have been read, of a table of reading keys, or of a file's name."""
+    if (origin := origin_of(value)) is not None:
+        return next(iter(origin.get("files") or ["given in memory"]))
+    named = value.get("file") or value.get("deaths") if isinstance(value, Mapping) else value
+    return next(places.texts(named), "")
 
 
 def _help(field: Any, hint: Any, shape: Shape) -> str:

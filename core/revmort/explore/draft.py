@@ -39,6 +39,12 @@ class Draft:
     def setting(self, place: Place, value: Any) -> Self:
         return attrs.evolve(self, table=with_value(self.table, place, value))
 
+    def at(self, place: Place) -> Any:
+        held: Any = self.table
+        for name in place:
+            held = held.get(name) if isinstance(held, Mapping) else None
+        return held
+
     def models(self, kind: str) -> dict[str, dict[str, Any]]:
         return self.table.get(kind) or {}
 

@@ -1,6 +1,7 @@
 """One tab's form: its draft, its uploads, and the boxes that cannot be read."""
 
 import os
+import traceback
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import attrs
 
 from revmort.explore import models, typed
 from revmort.explore.controls import FILE, Control, Group, every_control, groups_of
-from revmort.explore.draft import Draft, with_value
+from revmort.explore.draft import Draft, Place, with_value
 from revmort.explore.shapes import empty_value
 from revmort.explore.uploads import OF_ONE_TAPE, Upload
 from revmort.study import places
@@ -17,6 +18,7 @@ from revmort.study.definition import Study
 from revmort.support.errors import RevmortError
 from revmort.support.file_access import NO_FILES
 
+_TAPE = ("data", "tape")
 _ABOUT_A_SERIES = " Only an economy that is fitted to data reads a series, as one with a fitted volatility does."
 
 
@@ -30,11 +32,13 @@ class Unread:
 
 class Editing:
     def __init__(self, draft: Draft) -> None:
-        self.draft = draft
+        self.draft = self._first = draft
         #: The last study that could be built, whose contracts say what a tape's columns may be.
         self.study: Study = draft.given
         self.uploads: dict[str, Upload] = {}
         self.unread: dict[str, Unread] = {}
+        #: By each place that an upload has taken, the draft as it was before.
+        self._displaced: dict[Place, Draft] = {}
 
     def groups(self) -> list[Group]:
         is_uploaded = any(upload.path == self.draft.tape for upload in self.uploads.values())
@@ -61,6 +65,9 @@ class Editing:
                 self.unread.pop(key, None)
             except RevmortError as error:
                 self.unread[key] = Unread(entered[key], str(error))
+            except Exception as error:
+                traceback.print_exc()
+                self.unread[key] = Unread(entered[key], f"This could not be used: {error!r}.")
 
     def _value(self, control: Control, entered: Any) -> Any:
         if control.shape is not FILE:
@@ -68,8 +75,7 @@ class Editing:
             self._refuse_files(value)
             return value
         if entered in self.uploads:
-            self.uploads[entered] = attrs.evolve(self.uploads[entered], used_as=control.place)
-            return self.uploads[entered].keys
+            return self._placed(entered, control.place).keys
         if entered:
             raise RevmortError(NO_FILES)
         return None
@@ -95,15 +101,48 @@ class Editing:
         self.draft = upload.put_in(self.draft) if was_in_use else self.draft
 
     def is_in_use(self, upload: Upload) -> bool:
-        if upload.used_as in (None, ("data", "tape")):
+        """Whether the draft follows this upload's keys."""
+        if upload.used_as in (None, _TAPE):
             return upload.path == self.draft.tape
-        held: Any = self.draft.table
-        for name in upload.used_as or ():
-            held = held.get(name) if isinstance(held, Mapping) else None
-        return str(upload.path) in places.texts(held)
+        return str(upload.path) in places.texts(self.draft.at(upload.used_as or ()))
+
+    def is_read(self, upload: Upload) -> bool:
+        """On its own, or as the other half of a pair."""
+        return any(str(upload.path) in one.files and self.is_in_use(one) for one in self.uploads.values())
 
     def receive(self, path: Path) -> None:
-        self.uploads[path.name] = Upload.of(path, self.study)
+        """It may be what an earlier upload lacked."""
+        self.uploads[path.name] = new = Upload.of(path, self.study)
+        for name, other in self.uploads.items():
+            if other.doubt and str(other.path) in new.files - {str(path)}:
+                self.uploads[name] = other.read_as(other.kind, self.study)
+
+    def _placed(self, name: str, place: Place) -> Upload:
+        if not any(one.used_as == place and self.is_in_use(one) for one in self.uploads.values()):
+            self._displaced[place] = self.draft
+        self.uploads[name] = attrs.evolve(self.uploads[name], used_as=place)
+        return self.uploads[name]
+
+    def _release(self, upload: Upload) -> str:
+        """Put back what it displaced."""
+        if upload.used_as is None or not self.is_in_use(upload):
+            return ""
+        before = self._displaced.get(upload.used_as, self._first)
+        self.draft = self.draft.setting(upload.used_as, before.at(upload.used_as))
+        if upload.used_as == _TAPE:
+            self.draft = attrs.evolve(self.draft, tape=before.tape)
+        return f" The study has gone back to what it had before {upload.path.name}."
+
+    def _discard(self, name: str) -> str:
+        path = self.uploads[name].path
+        readers = [one for one in self.uploads.values() if str(path) in one.files]
+        said = "".join(map(self._release, readers))
+        del self.uploads[name]
+        path.unlink(missing_ok=True)
+        for one in readers:
+            if one.path != path:
+                self.uploads[one.path.name] = one.read_as(one.kind, self.study)
+        return f"Removed {name}.{said}"
 
     def act(self, action: Mapping[str, str]) -> str:
         """A change to the form itself. Returns what the user should know of it."""
@@ -124,7 +163,10 @@ class Editing:
                 self._set(control, empty_value(next(shape for shape in control.shapes if shape.name == chosen)))
                 self._forget(label)
             case "read-as":
+                said = self._release(self.uploads[label]).strip()
                 self.uploads[label] = self.uploads[label].read_as(chosen, self.study)
+            case "discard":
+                said = self._discard(label)
             case "use":
                 said = self._use(label, chosen)
             case "one-borrower":
@@ -136,6 +178,9 @@ class Editing:
 
     def _use(self, name: str, words: str) -> str:
         upload = self.uploads[name]
-        self.uploads[name] = upload = attrs.evolve(upload, used_as=upload.uses(self.draft)[words])
+        # What a tape lacks may be among the study's keys, which have boxes only once it is in use.
+        if upload.doubt and upload.kind != "a loan tape":
+            raise RevmortError(f"{name} cannot be read yet: {upload.doubt}")
+        upload = self._placed(name, upload.uses(self.draft)[words])
         self.draft = upload.put_in(self.draft)
         return f"{name} is now {words}." + _ABOUT_A_SERIES * (upload.kind == "a series")

@@ -40,7 +40,8 @@ def swapped(draft: Draft, kind: str, label: str, name: str) -> tuple[Draft, str]
     new = _unused(name, models) if is_named else label
     table = {"model": cls, **shared, **examples}
     section = dict((new, table) if own == label else (own, kept) for own, kept in models.items())
-    said = f"'{new}' is now {name}." + f" Its {listing(lost)} did not carry over." * bool(lost)
+    said = f"'{label}' is now {name}." + f" It keeps its {listing(shared)}." * bool(shared)
+    said += f" Its {listing(lost)} did not carry over." * bool(lost)
     return draft.setting((kind,), section), said + _of_examples(examples) + dropped
 
 

@@ -150,7 +150,7 @@ function request(path, options, onFailure) {
       changesSent += 1;
       const answer = await (await ask(`${address}/${path}`, { method: "POST", ...options })).json();
       if (answer.form) showForm(answer.form);
-      if (answer.said) say(answer.said);
+      say(answer.said);
     } catch (error) {
       say(error.message);
       onFailure?.();
@@ -206,11 +206,18 @@ function upload(input) {
   requests = requests.then(() => (input.value = ""));
 }
 
+async function upToDate() {
+  send();
+  await requests;
+  while (state.doing && !isGone) await new Promise((resume) => setTimeout(resume, WHILE_BUSY));
+}
+
 async function download(button) {
   const words = button.textContent;
   button.disabled = true;
   button.textContent = "Preparing …";
   try {
+    await upToDate();
     const response = await ask(`${address}/${button.id}`);
     const link = document.createElement("a");
     link.download = response.headers.get("Content-Disposition").split('"')[1];

@@ -15,6 +15,7 @@ from starlette.responses import FileResponse, HTMLResponse, JSONResponse, PlainT
 from starlette.routing import Route
 
 from revmort.explore import takeaway, uploads, views
+from revmort.explore.changed import with_changes_noted
 from revmort.explore.tab import Tab
 from revmort.explore.valuing import Start, Valued
 from revmort.support.errors import RevmortError
@@ -62,6 +63,9 @@ class Page:
             raise RevmortError("Nothing has been valued yet.")
         return last
 
+    def _to_take(self, request: Request) -> Valued:
+        return with_changes_noted(self.start.draft, self._last_good(request))
+
     def open(self, request: Request) -> Response:
         for name, tab in list(self.tabs.items()):
             if time.monotonic() - tab.last_seen > _LONGEST_SILENCE:
@@ -82,10 +86,10 @@ class Page:
         return HTMLResponse(views.view(self._last_good(request).results, request.query_params.get("name", "")))
 
     def study(self, request: Request) -> Response:
-        return _attached(*takeaway.study_with_files(self._last_good(request)))
+        return _attached(*takeaway.study_with_files(self._to_take(request)))
 
     def report(self, request: Request) -> Response:
-        return _attached("report.html", self._tab(request).plain(takeaway.report(self._last_good(request))).encode())
+        return _attached("report.html", self._tab(request).plain(takeaway.report(self._to_take(request))).encode())
 
     async def change(self, request: Request) -> Response:
         asked = await request.json()

@@ -26,7 +26,10 @@ def read(entered: Any, shape: Shape) -> Any:
         return _toml(text)
     if shape.form == "list":
         parts = [] if text == "none" else re.split(r"\s*,\s*", text.strip("[]() "))
-        return [_one(part.strip('"'), list(members(shape.of))) for part in parts]
+        try:
+            return [_one(part.strip('"'), list(members(shape.of))) for part in parts]
+        except RevmortError as error:
+            raise RevmortError(f"{error} Put commas between the items.") from None
     return _one(text, shape.of)
 
 

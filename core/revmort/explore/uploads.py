@@ -17,7 +17,7 @@ from revmort.data.kinds import Kind, curve, dated_curves, mortality, series, tap
 from revmort.data.mortality.keys import MortalitySource
 from revmort.data.series import SeriesSource
 from revmort.data.source import Source
-from revmort.data.tape.headings import MEANINGS
+from revmort.data.tape.headings import MEANINGS, meaning_of
 from revmort.data.tape.keys import TapeSource
 from revmort.data.tape.reader import Purpose
 from revmort.explore.controls import Control, controls_of
@@ -76,22 +76,34 @@ class Upload:
 
     @classmethod
     def of(cls, path: Path, study: Study) -> Self:
-        """With the keys that `revmort inspect` drafts."""
-        upload, lines = cls(path=path, keys={"file": str(path)})._inspected(study)
+        """As the kind of file that it looks like."""
+        upload = cls(path=path, keys={"file": str(path)})._inspected(study)[0]
         layout = upload.facts.get("layout", "")
         kind = next((kind for words, kind in _LAYOUTS.items() if layout.startswith(words)), upload.kind)
-        keys = _drafted(tomllib.loads(lines))
-        if kind == "a loan tape" and study.data.tape and study.data.tape.date:
-            keys.setdefault("date", study.data.tape.date)
-        keys = keys if keys.keys() & set(_FILES) else upload.keys | keys
-        return attrs.evolve(upload, kind=kind).with_keys(keys, study)
+        meanings = [meaning[0] for meaning in map(meaning_of, upload.columns["column"]) if meaning]
+        return upload.read_as("a loan tape" if upload.doubt and "house_value" in meanings else kind, study)
 
     def with_keys(self, keys: dict[str, Any], study: Study) -> Self:
         return attrs.evolve(self, keys=keys)._inspected(study)[0]
 
     def read_as(self, kind: str, study: Study) -> Self:
+        """With the keys that `revmort inspect` drafts for that kind."""
         shared = {key: value for key, value in self.keys.items() if key in keys_of(Source)} | {"file": str(self.path)}
-        return attrs.evolve(self, kind=kind, used_as=None).with_keys(shared, study)
+        upload, lines = attrs.evolve(self, kind=kind, keys=shared, used_as=None)._inspected(study)
+        keys = _drafted(tomllib.loads(lines))
+        if kind == "a loan tape" and study.data.tape and study.data.tape.date:
+            keys.setdefault("date", study.data.tape.date)
+        return upload.with_keys(keys if keys.keys() & set(_FILES) else shared | keys, study)
+
+    @property
+    def doubt(self) -> str:
+        """Why it cannot be read yet, if it cannot."""
+        return self.facts.get("to settle", "")
+
+    @property
+    def files(self) -> set[str]:
+        """Its own, and that of the exposures or deaths which go with it."""
+        return {str(self.path), *(self.keys[key] for key in _FILES if key in self.keys)}
 
     def _inspected(self, study: Study) -> tuple[Self, str]:
         purpose = purpose_of(study)
@@ -102,7 +114,7 @@ class Upload:
                 found = inspect(self.path, purpose, _advisers(self.kind, purpose), **keys)
         except RevmortError as error:
             return attrs.evolve(upload, facts={"to settle": str(error)}), ""
-        facts = {name: re.sub(r"[:(] ?[Cc]hoose with --\w+\)?", "", fact) for name, fact in found.facts.items()}
+        facts = {name: _for_the_page(fact) for name, fact in found.facts.items()}
         del facts["file"]
         return attrs.evolve(upload, facts=facts, columns=found.columns), found.study
 
@@ -161,6 +173,14 @@ class Upload:
         curve = dict(_curves(draft)).get(self.used_as[1]) if self.used_as[::2] == ("economy", "rate") else None
         is_curve = curve is not None and len(self.used_as) == 3
         return draft.setting(self.used_as, {"model": curve, "file": self.keys} if is_curve else self.keys)
+
+
+def _for_the_page(fact: str) -> str:
+    """Without advice that only the command line can follow."""
+    fact = re.sub(r"[:(] ?[Cc]hoose with --\w+\)?", "", fact)
+    return re.sub(
+        r"Give both: deaths.*", "Upload the other too, with names that differ only in Deaths and Exposures.", fact
+    )
 
 
 def _advisers(kind: str, purpose: Purpose) -> list[Kind] | None:

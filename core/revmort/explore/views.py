@@ -71,7 +71,8 @@ def figures(last: Valued, start: Start, earlier: Valued | None = None) -> dict[s
     """The parts of the page that show a valuation, by their ids."""
     results = last.results
     before = start.at_first.results if start.at_first else None
-    is_alike = before is not None and [v.key for v in before] == [v.key for v in results]
+    has_same_models = before is not None and [v.key for v in before] == [v.key for v in results]
+    is_alike = has_same_models and start.draft.tape == last.draft.tape
     parts = [(part, ranges_of(part, before if is_alike else None)) for part in parts_of(results)]
     lead = parts[0][1][0]
     summary = {

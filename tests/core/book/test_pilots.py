@@ -11,6 +11,7 @@ import revmort
 from equalities.plugins import ByWealth, Cash, DrawIfPoor, SharedAppreciation
 from revmort.engine.book import choose
 from revmort.engine.book.reduction import few_paths, plan, spreading
+from revmort.engine.book.reduction.errors import TOLERANCE
 from revmort.engine.book.reduction.plan import SIZES
 from revmort.engine.book.totals import Job
 from revmort.engine.workspace import Workspace
@@ -63,7 +64,7 @@ def unsigned(rough, exact):
     return np.abs(rough - exact).sum() / (np.abs(exact).sum() + 1e-9)
 
 
-def assert_close(fast, exact):
+def assert_close(fast, exact, yearly=0.02):
     assert set(fast.methods["method"]) == {"from pilot loans"}
     assert "from pilot loans" not in set(exact.methods["method"])
     assert fast["nneg"] == pytest.approx(exact["nneg"], rel=5e-4)
@@ -80,7 +81,7 @@ def assert_close(fast, exact):
     assert unsigned(fast.loans["nneg_se"], exact.loans["nneg_se"]) < 0.1
     for leg, cash in exact.cashflows.items():
         size = max(cash.abs().sum(), 0.05 * exact["payment"])
-        assert (fast.cashflows[leg] - cash).abs().sum() <= 0.02 * size
+        assert (fast.cashflows[leg] - cash).abs().sum() <= yearly * size
     assert (unsigned(fast.exits, exact.exits) < 5e-3).all()
 
 
@@ -275,7 +276,7 @@ def test_an_issuers_thin_margin_is_fitted_itself_and_its_legs_still_add_up(small
     terms = {"side": "issuer", "cap_claims": True, "eligible_share": 0.85, "default_rate": 0.02, "default_delay": 2}
     study, tape = book(ASSIGNED | terms | {"servicing_cost": 300, "funding_spread": 0.02}, loans=600)
     fast, exact = (results.baseline for results in both_ways(study, tape))
-    assert_close(fast, exact)
+    assert_close(fast, exact, TOLERANCE.yearly)  # The manual's limit for a leg that is paid once, as a buyout is.
     assert_adds_up(fast)
     assert fast["pool_average_life"] == pytest.approx(exact["pool_average_life"], rel=1e-3)
     paid = [leg for leg, role in fast.roles.items() if role in ("advance", "expense")] + ["slices_repaid"]

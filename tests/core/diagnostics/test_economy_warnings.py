@@ -141,3 +141,15 @@ def test_a_books_step_is_doubted():
         revmort.portfolio(study(LUMP, BLACK, paths=2, steps_per_year=m), tape, loan_by_loan=True) for m in (1, 12)
     )
     assert added(yearly) == pytest.approx((yearly.baseline["nneg"] / monthly.baseline["nneg"] - 1) * 12 / 11, abs=0.015)
+
+
+def test_a_path_that_carries_the_guarantee_away_is_named_for_a_loan_and_a_book():
+    few = {"paths": 512, "sweep": None, "stress": None, "economy.market": None, "economy.growth": None}
+    floating = revmort.Study.load("bundled:demo.toml", few | {"mortality": {"table": {"model": "life-table"}}})
+    fixed = floating.set({"contract.loan.margin": None, "contract.loan.rate": 0.06})
+    tape = pd.DataFrame({"id": ["A"], "age": 70, "sex": "female", "house_value": 4e5, "balance": 1.6e5})
+    for strayed in (revmort.run(fixed), revmort.portfolio(fixed, tape)):
+        assert strayed.baseline["nneg"] > 4e5 and "Set a `floor`" in said(strayed, "On one path")[0]
+    floored = revmort.run(fixed.set({"economy.history.floor": 0.0}))
+    assert floored.baseline["nneg"] < 6e4
+    assert not said(floored, "On one path") and not said(revmort.run(floating), "On one path")

@@ -30,6 +30,7 @@ from revmort.support.registry import registry
 pytest.importorskip("starlette")
 
 from revmort.explore import controls, server, tab, takeaway, typed, uploads, views
+from revmort.explore.changed import with_changes_noted
 from revmort.explore.editing import Editing
 from revmort.explore.shapes import shapes_of
 from revmort.explore.tab import Tab
@@ -277,9 +278,8 @@ def test_an_upload_serves_any_option_that_takes_a_file(user):
 
 
 def test_a_tape_is_mapped_and_valued(user):
-    assert user.upload("t.csv", TAPE).kind != "a loan tape"
-    user.change(do="read-as", label="t.csv", chosen="a loan tape")
-    assert user.editing.uploads["t.csv"].facts["layout"] == "a loan tape"
+    assert user.upload("t.csv", TAPE).facts["layout"] == "a loan tape"
+    assert user.editing.controls()["file.t.csv.columns.Age"].shown == "age"
     user.change({"file.t.csv.columns.Saldo": "ignore it"})
     refused = user.change(do="use", label="t.csv", chosen="the book to value")[""]
     assert refused.startswith("t.csv: a tape needs the column(s) balance")
@@ -288,6 +288,58 @@ def test_a_tape_is_mapped_and_valued(user):
     assert 0 < book["approximation_error"] < 1e-5 and book["nneg"] == approx(3 * black_nneg(), rel=1e-5)
     assert "By sex" in user.part("book") and "svg" in views.view(user.results, "run_off")
     assert not user.change(do="one-borrower") and user.results.tape is None
+
+
+def test_an_upload_gives_way_when_it_is_removed_or_read_as_another_kind(user):
+    for name, factor in (("a.csv", 2), ("b.csv", 3)):
+        user.upload(name, rates(factor))
+        user.change(do="use", label=name, chosen="the study's death rates")
+    assert user.results["table", "market"]["nneg"] < 0.9 * black_nneg()
+    assert not user.change(do="discard", label="b.csv") and not (user.tab.folder / "b.csv").exists()
+    assert user.results["table", "market"]["nneg"] == approx(black_nneg())
+    user.change(do="use", label="a.csv", chosen="the study's death rates")
+    assert not user.change(do="read-as", label="a.csv", chosen="a series")
+    assert user.results["table", "market"]["nneg"] == approx(black_nneg())
+    with pytest.raises(revmort.RevmortError, match="cannot be read yet"):
+        user.change(do="use", label="a.csv", chosen="the series cpi")
+
+    user.upload("t.csv", TAPE.replace("Saldo", "Balance"))
+    user.change(do="use", label="t.csv", chosen="the book to value")
+    assert user.results.tape is not None and "was " not in user.part("summary").partition("Changed")[0]
+    assert not user.change(do="discard", label="t.csv") and user.results.tape is None
+
+
+def test_deaths_and_exposures_pair_in_either_order(user, tmp_path):
+    cells = [(year, age) for year in (2018, 2019) for age in range(50, 101)]
+    files = {
+        "Deaths.csv": "year,age,deaths\n" + "".join(f"{y},{a},{round(50 * 1.1 ** (a - 50))}\n" for y, a in cells),
+        "Exposures.csv": "year,age,exposures\n" + "".join(f"{y},{a},20000\n" for y, a in cells),
+    }
+    assert "Upload the other too" in user.upload("Deaths.csv", files["Deaths.csv"]).doubt
+    user.upload("Exposures.csv", files["Exposures.csv"])
+    assert not user.change(do="use", label="Deaths.csv", chosen="the study's death rates")
+    assert all(map(user.editing.is_read, user.editing.uploads.values()))
+    assert revmort.run(user.taken_away(tmp_path)).table.equals(user.results.table)
+    assert not user.change(do="discard", label="Exposures.csv") and user.editing.uploads["Deaths.csv"].doubt
+    assert user.results["table", "market"]["nneg"] == approx(black_nneg())
+
+
+def test_a_curves_date_is_chosen(user):
+    rows = "".join(f"{day},{rate},{rate},{rate},{rate}\n" for day, rate in (("2024-09-16", "2%"), ("2024-09-17", "5%")))
+    user.upload("curves.csv", "Date,1 Yr,5 Yr,10 Yr,30 Yr\n" + rows)
+    entered = {"date": "2024-09-16", "quotes": "spot", "compounding": "continuous"}
+    assert not user.change({f"file.curves.csv.{key}": text for key, text in entered.items()})
+    assert not user.change(do="use", label="curves.csv", chosen="the interest rates of 'market'")
+    assert user.results["table", "market"]["nneg"] == approx(black_nneg())
+    assert "no figure moved" in user.part("cautions")
+    assert user.editing.controls()["economy.market.rate.file"].shown == "curves.csv"
+
+
+def test_a_download_says_that_its_notes_are_from_before_the_changes(user, start):
+    assert with_changes_noted(start.draft, user.tab.last_good).study.notes == SCRIPT
+    user.change({"borrower.age": "75"})
+    notes = with_changes_noted(start.draft, user.tab.last_good).study.notes
+    assert "age is 75" in notes and notes.endswith(f"may no longer hold: {SCRIPT}")
 
 
 def test_a_change_that_a_tape_overrules_says_so(user_of, file, tmp_path):

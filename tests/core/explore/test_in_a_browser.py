@@ -69,6 +69,9 @@ def test_what_is_typed_is_priced_once_or_refused_beside_its_box(browser, served,
     assert browser.run("document.title") == SCRIPT and browser.run("window.ran") is None
     assert SCRIPT in browser.text("#tables") and SCRIPT in browser.text("#form")
 
+    browser.type(box("borrower.age"), "78")
+    assert revmort.Study.load(unpacked(browser.download("#study")) / "explored.toml").borrower.age == 78
+
     served[1]()
     browser.wait_for("#gone", "The server has gone")
 

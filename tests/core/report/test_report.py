@@ -25,6 +25,7 @@ PROBE = """<iframe src="report.html" style="width: WIDTHpx; height: 900px; borde
         text: page.body.innerText,
         scripts: page.scripts.length,
         overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+        charts: page.querySelectorAll('figure').length,
         drawn: [...page.images].map(image => image.naturalWidth > 0),
     }).replaceAll('<', '\\\\u003c').replaceAll('>', '\\\\u003e') + 'END'"></iframe>"""
 
@@ -54,7 +55,7 @@ def test_the_page_in_a_browser(folder, tmp_path, results, width):
     page = json.loads(re.search(r"FOUND(\{.*\})END", dumped)[1])
 
     assert (page["title"], page["scripts"], page["overflow"]) == (SCRIPT, 0, 0)
-    assert len(page["drawn"]) == 10 and all(page["drawn"])
+    assert page["charts"] == 10 and all(page["drawn"])
     assert page["text"].index(f"{results.baseline['nneg']:,.0f}") < page["text"].index("Prices")
     assert page["text"].count(SCRIPT) > 5 and FORMULA in page["text"]
 

@@ -1,5 +1,6 @@
 """What the kinds of file share: tests of a table, and the writing of study lines."""
 
+import datetime
 import json
 from typing import Any
 
@@ -26,4 +27,8 @@ def toml(value: Any) -> str:
     if isinstance(value, dict):
         pairs = (f"{k if k.isidentifier() and k.isascii() else toml(k)} = {toml(v)}" for k, v in value.items())
         return "{ " + ", ".join(pairs) + " }"
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(toml, value))}]"
     return json.dumps(value, ensure_ascii=False)

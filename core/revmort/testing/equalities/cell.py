@@ -101,7 +101,8 @@ class Cell:
         def one(setting: Setting) -> Valuation:
             return value_loan(setting, self.contract, Reporting.of(self.study), held)
 
-        return only(*value_all(self.workspace.renewed(), self.study, [self.labels], [self.borrower], one))
+        workspace, borrower = self.workspace.renewed(), self.borrower
+        return only(*value_all(workspace, self.study, [self.labels], [borrower], one, borrower.house_value))
 
 
 def only(valuations: list[Valuation], failures: list[Failure]) -> Valuation:

@@ -42,8 +42,9 @@ def settle(terms: Terms, flows: Flows, sale: Sale) -> Flows:
         legs["pool_repayment"] = flows.pool * pool_growth
         legs["slices_repaid"] = (flows.pool + flows.tails) * pool_growth
     if terms.side == "investor":
-        # Ginnie Mae guarantees the slices, so their holders claim nothing.
-        legs |= {"repayment": legs["slices_repaid"], "claim": 0.0}
+        # The slices are paid in full: by the house as far as it goes, and then by the issuer.
+        made_good = legs["slices_repaid"] * shortfall / np.maximum(debt, 1e-300)
+        legs |= {"repayment": legs["slices_repaid"] - made_good, "claim": made_good}
     own = {name: amount for name, amount in legs.items() if name in terms.legs}
     return Flows(**own, crossover=sale.underwater(debt, lost))
 
