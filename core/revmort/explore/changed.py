@@ -8,7 +8,7 @@ from revmort.analysis.results import Findings
 from revmort.explore.controls import Control, every_control, groups_of
 from revmort.explore.draft import Draft
 from revmort.explore.valuing import Valued
-from revmort.report.labels import key_words
+from revmort.report.labels import capitalised, key_words
 from revmort.support.options import with_terms
 
 _DATA = ("mortality", "economy")
@@ -20,7 +20,8 @@ def changes(first: Draft, last: Valued) -> list[str]:
     said = [f"added {model}" for model in sorted(new - old)]
     said += [f"removed {model}" for model in sorted(old - new)]
     said += [f"{key_words(key, last.study)} is {now}" for key, now in _boxes_changed(first, last.draft).items()]
-    return said + ["the data"] * _has_other_data(first, last.draft) + ["the loans"] * (last.draft.tape != first.tape)
+    said += ["other data are used"] * _has_other_data(first, last.draft)
+    return said + ["other loans are valued"] * (last.draft.tape != first.tape)
 
 
 def idle_changes(first: Draft, earlier: Valued | None, last: Valued) -> list[str]:
@@ -31,7 +32,7 @@ def idle_changes(first: Draft, earlier: Valued | None, last: Valued) -> list[str
         said += [f"You changed `{name}`, but loans that have their own on the tape keep it." for name in own]
     if earlier is not None and _has_same_figures(earlier.results, last.results):
         keys = _boxes_changed(earlier.draft, last.draft)
-        said += [f"{key_words(key, last.study)} was changed, and no figure moved." for key in keys]
+        said += [f"{capitalised(key_words(key, last.study))} was changed, and no figure moved." for key in keys]
         said += ["The data were changed, and no figure moved."] * _has_other_data(earlier.draft, last.draft)
     return said
 
