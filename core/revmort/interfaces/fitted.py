@@ -26,7 +26,7 @@ class Fit:
 
     @classmethod
     def __attrs_init_subclass__(cls) -> None:
-        if "attrs generated" in cls.__repr__.__code__.co_filename:
+        if attrs.inspect(cls).added_repr:
             cls.__repr__ = Fit.__repr__  # type: ignore[method-assign]
 
     def inferred(self) -> Inference:

@@ -1,5 +1,6 @@
 """Mortality fits' standard errors, against statsmodels and by their spread over simulated data."""
 
+import attrs
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -99,6 +100,18 @@ def test_every_fit_has_errors_and_prints_briefly(name):
     assert len(repr(fit).splitlines()) <= 5
     for parameter in set(table.index) & set(fit.parameters):
         assert table.loc[parameter, "estimate"] == approx(fit.parameters[parameter])
+
+
+def test_a_fit_that_writes_its_own_repr_keeps_it():
+    @attrs.frozen(kw_only=True, eq=False)
+    class OwnFit(revmort.MortalityFit):
+        def simulate(self, years, paths, rng):
+            return self.population.rates[None, :, -1:].repeat(years, axis=2)
+
+        def __repr__(self):
+            return "my fit"
+
+    assert repr(OwnFit(population=sample_population().of("female"))) == "my fit"
 
 
 @pytest.mark.slow
